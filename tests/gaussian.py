@@ -1,0 +1,103 @@
+"""Random linear systems, and the dense joint Gaussian that the filters are checked against."""
+
+import numpy as np
+from scipy import linalg, stats
+
+from zoo.statespace.linear import LinearSystem
+
+MATRICES = [
+    "intercept",
+    "loadings",
+    "noise_variance",
+    "drift",
+    "transition",
+    "shock_covariance",
+    "initial_mean",
+    "initial_covariance",
+]
+
+
+def covariances(rng, count, n):
+    roots = rng.normal(size=(count, n, n + 2))
+    return roots @ roots.mT / (n + 2)
+
+
+def random_system(rng, kind, dates=12, series=5, n=3):
+    """`kind` is constant, regime (a break half-way), per_date or walk (as the TVP models)."""
+    index = {
+        "constant": np.zeros(dates, int),
+        "regime": (np.arange(dates) >= dates // 2).astype(int),
+    }.get(kind, np.arange(dates))
+    count = index.max() + 1
+    arrays = {
+        "intercept": rng.normal(size=(count, series)),
+        "loadings": rng.normal(size=(count, series, n)),
+        "noise_variance": rng.uniform(0.05, 0.5, (count, series)),
+        "drift": rng.normal(size=(count, n)),
+        "transition": 0.6 * np.eye(n) + 0.1 * rng.normal(size=(count, n, n)),
+        "shock_covariance": covariances(rng, count, n),
+    }
+    indices = {"measurement_index": index, "step_index": index}
+    if kind == "constant":
+        arrays, indices = {name: array[0] for name, array in arrays.items()}, {}
+    if kind == "walk":
+        arrays["loadings"] *= rng.random((count, series, n)) < 0.6
+        arrays["noise_variance"] = arrays["noise_variance"][0]
+        arrays["transition"] = np.eye(n)
+        arrays["shock_covariance"] = np.diag(np.r_[rng.uniform(0.1, 1, n - 1), 0.0])
+    return LinearSystem(
+        n_states=n,
+        initial_mean=rng.normal(size=n),
+        initial_covariance=covariances(rng, 1, n)[0],
+        **arrays,
+        **indices,
+    )
+
+
+def with_gaps(rng, y):
+    y = np.where(rng.random(y.shape) < 0.2, np.nan, y)
+    y[len(y) // 3] = np.nan
+    return y
+
+
+def by_date(system, dates):
+    """d, Z, H, c, T and Q with one version per date."""
+    measurement, step = system.indices(np.zeros(dates))
+    stacks = system.stacks()[:6]
+    return [
+        stack[index if len(stack) > 1 else np.zeros(dates, int)]
+        for stack, index in zip(stacks, 3 * [measurement] + 3 * [step], strict=True)
+    ]
+
+
+class Dense:
+    """All states and all cells as one multivariate normal. No recursion conditions on data."""
+
+    def __init__(self, system, dates):
+        d, Z, H, c, T, Q = by_date(system, dates)
+        n = system.n_states
+        lags = np.eye(dates * n)
+        for t in range(1, dates):
+            lags[t * n : (t + 1) * n, (t - 1) * n : t * n] = -T[t]
+        response = np.linalg.inv(lags)
+        self.state_mean = response @ np.concatenate([system.initial_mean, *c[1:]])
+        self.state_cov = (
+            response @ linalg.block_diag(system.initial_covariance, *Q[1:]) @ response.T
+        )
+        loadings = linalg.block_diag(*Z)
+        self.mean = d.ravel() + loadings @ self.state_mean
+        self.cross = self.state_cov @ loadings.T
+        self.cov = loadings @ self.cross + np.diag(H.ravel())
+
+    def logp(self, y):
+        seen = np.isfinite(y.ravel())
+        if not seen.any():
+            return 0.0
+        root = stats.Covariance.from_cholesky(np.linalg.cholesky(self.cov[np.ix_(seen, seen)]))
+        return stats.multivariate_normal(self.mean[seen], root).logpdf(y.ravel()[seen])
+
+    def posterior(self, y):
+        seen = np.isfinite(y.ravel())
+        gain = np.linalg.solve(self.cov[np.ix_(seen, seen)], self.cross[:, seen].T).T
+        mean = self.state_mean + gain @ (y.ravel() - self.mean)[seen]
+        return mean, self.state_cov - gain @ self.cross[:, seen].T

@@ -1,0 +1,1 @@
+"""Bands, tables and comparison: the same code for every model."""

@@ -1,0 +1,1 @@
+"""Priors, the PyMC graph, sampling, diagnostics and the fit file."""

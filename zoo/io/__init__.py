@@ -1,0 +1,1 @@
+"""Files, tenors, rate conventions and the Panel. Knows no model."""

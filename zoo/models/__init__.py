@@ -1,0 +1,1 @@
+"""One file per model: its series, parameters, system and components."""

@@ -1,0 +1,1 @@
+"""Pricing formulas. They know no priors and no data."""

@@ -1,0 +1,1 @@
+"""Filters, smoothers, their Ops and distributions. They know no finance."""

@@ -1,0 +1,128 @@
+"""Compile kernels once per state size, cache them on disk, and call them from Python or a graph."""
+
+import inspect
+import threading
+from collections.abc import Callable, Sequence
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import binding
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+from pytensor.link.numba.cache import compile_numba_function_src
+
+type Array = NDArray[Any]
+type Size = tuple[int, ...]
+"""A tuple as long as the state. Numba types a tuple by its length, which makes `len(size)` a
+compile-time constant."""
+type ArraySpec = tuple[str, int]
+"""An argument's dtype and number of dimensions."""
+
+# No fastmath: it would let the compiler drop the NaN tests that turn bad parameters into -inf.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_COMPILING = threading.Lock()
+
+
+def kernel[F: Callable[..., Any]](function: F) -> F:
+    """Mark a function that only compiled code calls, and that may allocate arrays."""
+    return numba.njit(function, no_cpython_wrapper=True, _nrt=True, **_OPTIONS)
+
+
+def loop[F: Callable[..., Any]](function: F) -> F:
+    """Mark a kernel that allocates nothing, so its array views need no reference counting."""
+    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+
+
+def inline[F: Callable[..., Any]](function: F) -> F:
+    """Mark a `loop` that is small enough to be merged into its callers."""
+    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)
+
+
+@cache
+def _source_hash() -> str:
+    """Numba notices edits to a cached function's own file only, not to what it calls."""
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+class Entry:
+    """A kernel `function(size, *arrays)` compiled for one state size and one set of array types."""
+
+    def __init__(self, function: Any, n_states: int, specs: tuple[ArraySpec, ...]) -> None:
+        self.size = (0,) * n_states
+        self.specs = specs
+        identity = (function.__module__, function.__name__, inspect.getsource(function.py_func))
+        key = sha256(repr((identity, _source_hash(), n_states, specs)).encode()).hexdigest()
+        self.symbol = f"zoo_{key[:32]}"
+        arguments = ", ".join(f"x{i}" for i in range(len(specs) + 1))
+        wrapper = compile_numba_function_src(
+            f"def {function.__name__}({arguments}): return inner({arguments})",
+            function.__name__,
+            {"inner": function, "__name__": __name__},
+            cache_key=key,
+        )
+        dispatcher = numba.njit(wrapper, cache=True, nogil=True, **_OPTIONS)
+        self._types = (
+            numba.typeof(self.size),
+            *(
+                types.Array(numba.from_dtype(np.dtype(dtype)), ndim, "C", readonly=True)
+                for dtype, ndim in specs
+            ),
+        )
+        self._call = dispatcher.compile(self._types)
+        self._result = dispatcher.overloads[self._types]
+
+    def __call__(self, *arrays: Array) -> Any:
+        ready = (
+            np.require(array, dtype, "C")
+            for array, (dtype, _) in zip(arrays, self.specs, strict=True)
+        )
+        return self._call(self.size, *ready)
+
+    def by_symbol(self) -> Any:
+        """An intrinsic `f((size, *arrays))` that calls the finished machine code by name.
+
+        An ordinary call would link the kernel into every enclosing function, and optimise it again
+        each time, in every run, whatever the cache holds.
+        """
+        result, symbol, argument_types = self._result, self.symbol, self._types
+        returns = result.signature.return_type
+        address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+        binding.add_symbol(symbol, address)
+
+        def codegen(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+            convention = context.call_conv
+            declared = cgutils.get_or_insert_function(
+                builder.module, convention.get_function_type(returns, argument_types), symbol
+            )
+            status, value = convention.call_function(
+                builder, declared, returns, argument_types, cgutils.unpack_tuple(builder, values[0])
+            )
+            with cgutils.if_unlikely(builder, status.is_error):
+                convention.return_status_propagate(builder, status)
+            return value
+
+        def call(_typing: Any, arguments: Any) -> Any:
+            return returns(arguments), codegen
+
+        return intrinsic(call)
+
+
+_entry = cache(Entry)
+
+
+def entry(function: Any, n_states: int, arguments: Sequence[Any]) -> Entry:
+    """`function` compiled for these arguments, which may be arrays or symbolic tensors."""
+    specs = tuple((str(argument.dtype), argument.ndim) for argument in arguments)
+    with _COMPILING:
+        return _entry(function, n_states, specs)
+
+
+def run(function: Any, n_states: int, *arrays: Array) -> Any:
+    """Call a kernel from Python."""
+    return entry(function, n_states, arrays)(*arrays)

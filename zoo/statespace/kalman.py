@@ -1,0 +1,291 @@
+"""The compiled Kalman filter and smoother for diagonal measurement noise.
+
+    y_t = d + Z x_t + e_t,      e_t ~ N(0, diag H),  version `measurement[t]` of d, Z and H
+    x_t = c + T x_{t-1} + w_t,  w_t ~ N(0, Q),       version `step[t]` of c, T and Q
+    x_0 ~ N(a0, P0)
+
+With W the inverse of H at the observed cells, a date enters only through G = Z'WZ and Z'Wv, so
+only state-sized matrices are inverted. Q may be singular; each predicted covariance may not.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from zoo.statespace import linalg as la
+from zoo.statespace.compiled import Array, Size, kernel, loop
+from zoo.statespace.linalg import version
+from zoo.statespace.rows import load, store, zeros
+
+
+class Matrices(NamedTuple):
+    """A system and its data. The first axis of d, Z, H, c, T and Q counts versions."""
+
+    d: Array
+    Z: Array
+    H: Array
+    c: Array
+    T: Array
+    Q: Array
+    a0: Array
+    P0: Array
+    measurement: Array
+    step: Array
+    y: Array
+    mask: Array
+
+
+class Filtered(NamedTuple):
+    """The forward pass. Date t's matrices are at `slot[t]`, which settled dates share."""
+
+    terms: Array  # log p(y_t | earlier dates)
+    predicted: Array  # E[x_t | earlier dates]
+    mean: Array  # E[x_t | dates up to t]
+    slot: Array
+    precision: Array  # inverse of Var[x_t | earlier dates]
+    covariance: Array  # Var[x_t | dates up to t]
+    starts_run: Array  # whether G differs from the date before
+
+
+class Smoothed(NamedTuple):
+    """The backward pass, and the gradient of the log-likelihood in the transition."""
+
+    mean: Array  # E[x_t | all dates]
+    slot: Array
+    covariance: Array  # Var[x_t | all dates], at slot[t]
+    dc: Array
+    dT: Array
+    dQ: Array
+    da0: Array
+    dP0: Array
+
+
+@loop
+def _covers(stack: Array, index: Array) -> bool:
+    for k in index:
+        if k < 0 or k >= stack.shape[0] > 1:
+            return False
+    return stack.shape[0] > 0
+
+
+@kernel
+def check_shapes(size: Size, m: Matrices) -> None:
+    """The loops check no bounds, so every shape and index is checked here."""
+    n, (dates, series) = len(size), m.y.shape
+    fits = (
+        dates > 0
+        and m.mask.shape == m.y.shape
+        and m.measurement.shape[0] == m.step.shape[0] == dates
+        and m.d.shape[1] == m.Z.shape[1] == m.H.shape[1] == series
+        and m.Z.shape[2] == m.c.shape[1] == m.a0.shape[0] == n
+        and m.T.shape[1:] == m.Q.shape[1:] == m.P0.shape == (n, n)
+    )
+    if not fits:
+        raise ValueError("the system matrices do not match each other or the data in shape")
+    measured = _covers(m.d, m.measurement) and _covers(m.Z, m.measurement)
+    moved = _covers(m.c, m.step) and _covers(m.T, m.step) and _covers(m.Q, m.step)
+    if not (measured and moved and _covers(m.H, m.measurement)):
+        raise ValueError("an index points to a version of a system matrix that does not exist")
+
+
+@loop
+def starts_run(m: Matrices, t: int) -> bool:
+    """Whether date t has other measurement matrices or other gaps than the date before."""
+    if t == 0 or m.measurement[t] != m.measurement[t - 1]:
+        return True
+    changes = 0
+    for i in range(m.y.shape[1]):
+        changes += m.mask[t, i] != m.mask[t - 1, i]
+    return changes > 0
+
+
+@loop
+def collapse(size: Size, m: Matrices, t: int, weights: Array, information: Array) -> float:
+    """Fill in date t's W and G = Z'WZ. Returns the sum of log(2 pi H) over its observed cells."""
+    Z, H = m.Z[version(m.Z, m.measurement[t])], m.H[version(m.H, m.measurement[t])]
+    la.clear(size, information)
+    log_scale, product = 0.0, 1.0
+    for i in range(m.y.shape[1]):
+        weights[i] = 0.0
+        if m.mask[t, i]:
+            if not H[i] > 0.0:
+                return math.nan
+            weights[i] = 1.0 / H[i]
+            product *= 2.0 * math.pi * H[i]
+            if not 1e-100 < product < 1e100:
+                log_scale, product = log_scale + math.log(product), 1.0
+            weighted = weights[i] * load(size, Z[i])
+            for j in range(len(size)):
+                if Z[i, j] != 0.0:
+                    la.add_to(size, information[j], Z[i, j] * weighted)
+    return log_scale + math.log(product)
+
+
+@loop
+def pull(size: Size, m: Matrices, t: int, weights: Array, state: Array, out: Array) -> float:
+    """With e the residuals of date t at `state`, write Z'We to `out` and return e'We."""
+    d, Z = m.d[version(m.d, m.measurement[t])], m.Z[version(m.Z, m.measurement[t])]
+    x, result, squares = load(size, state), zeros(size), 0.0
+    for i in range(m.y.shape[1]):
+        if m.mask[t, i]:
+            residual = m.y[t, i] - d[i] - la.dot(size, Z[i], x)
+            result = result + (weights[i] * residual) * load(size, Z[i])
+            squares += weights[i] * residual * residual
+    store(out, result)
+    return squares
+
+
+@loop
+def _filter(size: Size, m: Matrices, f: Filtered, weights: Array, work: Array) -> bool:
+    P, previous, G, T_transposed, scratch = work[0], work[1], work[2], work[3], work[4]
+    vector = work[5, 0]
+    slot, steady, walks = -1, False, False
+    log_scale = log_determinant = 0.0
+    for t in range(m.y.shape[0]):
+        f.starts_run[t] = starts_run(m, t)
+        if f.starts_run[t]:
+            log_scale = collapse(size, m, t, weights, G)
+        new_step = t <= 1 or m.step[t] != m.step[t - 1]
+        steady = steady and not (new_step or f.starts_run[t])
+
+        if t == 0:
+            store(f.predicted[0], load(size, m.a0))
+            la.assign(size, P, m.P0)
+        else:
+            T = m.T[version(m.T, m.step[t])]
+            if new_step:
+                la.transpose(size, T, T_transposed)
+                walks = la.is_identity(size, T)
+            drift = load(size, m.c[version(m.c, m.step[t])])
+            store(f.predicted[t], drift + la.combine(size, f.mean[t - 1], T_transposed))
+            if not steady:
+                la.assign(size, previous, P)
+                if walks:
+                    la.assign(size, P, f.covariance[slot])
+                else:
+                    la.multiply(size, T, f.covariance[slot], P)
+                    la.multiply(size, P, T_transposed, P)
+                la.accumulate(size, P, 1.0, m.Q[version(m.Q, m.step[t])])
+                steady = not f.starts_run[t] and la.settled(size, P, previous, P)
+
+        if not steady:
+            slot += 1
+            log_determinant = la.invert(size, P, f.precision[slot])
+            la.assign(size, scratch, f.precision[slot])
+            la.accumulate(size, scratch, 1.0, G)
+            log_determinant += la.invert(size, scratch, f.covariance[slot])
+        f.slot[t] = slot
+
+        pull(size, m, t, weights, f.predicted[t], vector)
+        update = la.combine(size, vector, f.covariance[slot])
+        store(f.mean[t], load(size, f.predicted[t]) + update)
+        # v'F^-1 v as two positive parts at the filtered state: expanding v'Wv would cancel when a
+        # noise scale is tiny.
+        squares = pull(size, m, t, weights, f.mean[t], vector)
+        store(vector, update)
+        squares += la.dot(size, vector, la.combine(size, vector, f.precision[slot]))
+        f.terms[t] = -0.5 * (log_scale + log_determinant + squares)
+        if not math.isfinite(f.terms[t]):
+            return False
+    return True
+
+
+@kernel
+def forward(size: Size, m: Matrices) -> tuple[bool, Filtered]:
+    """Run the filter. The flag is False, and the result unusable, for impossible matrices."""
+    check_shapes(size, m)
+    n, (dates, series) = len(size), m.y.shape
+    filtered = Filtered(
+        np.empty(dates),
+        np.empty((dates, n)),
+        np.empty((dates, n)),
+        np.empty(dates, np.int64),
+        np.empty((dates, n, n)),
+        np.empty((dates, n, n)),
+        np.empty(dates, np.bool_),
+    )
+    work = np.empty((6, n, n))
+    for k in range(m.Q.shape[0]):
+        if not la.is_covariance(size, m.Q[k], work[0]):
+            return False, filtered
+    return _filter(size, m, filtered, np.empty(series), work), filtered
+
+
+@loop
+def _smooth(size: Size, m: Matrices, f: Filtered, s: Smoothed, work: Array) -> None:
+    """Durbin and Koopman's r and N, which at date t belong to the state of date t + 1."""
+    N, previous, B, NB, scratch = work[0], work[1], work[2], work[3], work[4]
+    r, vector = work[5, 0], work[6, 0]
+    last = m.y.shape[0] - 1
+    slot, steady, walks = -1, False, False
+    for t in range(last, -1, -1):
+        covariance, precision = f.covariance[f.slot[t]], f.precision[f.slot[t]]
+        if t == last:
+            slot += 1
+            store(s.mean[t], load(size, f.mean[t]))
+            la.assign(size, s.covariance[slot], covariance)
+        else:
+            k = m.step[t + 1]
+            T = m.T[version(m.T, k)]
+            new_step = t == last - 1 or k != m.step[t + 2]
+            if new_step:
+                walks = la.is_identity(size, T)
+            steady = steady and not new_step and f.slot[t] == f.slot[t + 1]
+            if not steady:
+                slot += 1
+                if walks:
+                    la.assign(size, B, covariance)
+                    la.multiply(size, N, B, NB)
+                    la.multiply(size, B, NB, scratch)
+                else:
+                    la.multiply(size, T, covariance, B)
+                    la.multiply(size, N, B, NB)
+                    la.transpose(size, B, scratch)
+                    la.multiply(size, scratch, NB, scratch)
+                la.assign(size, s.covariance[slot], covariance)
+                la.accumulate(size, s.covariance[slot], -1.0, scratch)
+            store(s.mean[t], load(size, f.mean[t]) + la.combine(size, r, B))
+
+            dT, dQ = s.dT[version(m.T, k)], s.dQ[version(m.Q, k)]
+            la.add_to(size, s.dc[version(m.c, k)], load(size, r))
+            for i in range(len(size)):
+                la.add_to(size, dT[i], r[i] * load(size, s.mean[t]) - load(size, NB[i]))
+                la.add_to(size, dQ[i], 0.5 * (r[i] * load(size, r) - load(size, N[i])))
+        s.slot[t] = slot
+
+        store(vector, load(size, s.mean[t]) - load(size, f.predicted[t]))
+        store(r, la.combine(size, vector, precision))
+        if not steady:
+            la.assign(size, previous, N)
+            la.multiply(size, precision, s.covariance[slot], scratch)
+            for i in range(len(size)):
+                store(N[i], load(size, precision[i]) - la.combine(size, scratch[i], precision))
+            steady = t < last and la.settled(size, N, previous, precision)
+
+    store(s.da0, load(size, r))
+    for i in range(len(size)):
+        store(s.dP0[i], 0.5 * (r[i] * load(size, r) - load(size, N[i])))
+
+
+@kernel
+def blank_smoothed(size: Size, m: Matrices) -> Smoothed:
+    n, dates = len(size), m.y.shape[0]
+    return Smoothed(
+        np.empty((dates, n)),
+        np.empty(dates, np.int64),
+        np.empty((dates, n, n)),
+        np.zeros(m.c.shape),
+        np.zeros(m.T.shape),
+        np.zeros(m.Q.shape),
+        np.zeros(n),
+        np.zeros((n, n)),
+    )
+
+
+@kernel
+def backward(size: Size, m: Matrices, filtered: Filtered) -> Smoothed:
+    """Run the smoother after a successful `forward`."""
+    smoothed = blank_smoothed(size, m)
+    _smooth(size, m, filtered, smoothed, np.zeros((7, len(size), len(size))))
+    return smoothed

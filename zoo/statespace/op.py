@@ -1,0 +1,102 @@
+"""One PyTensor Op for every compiled filter: a log-likelihood that brings its own gradient."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.compile import SharedVariable
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph import Apply, Constant, Op, graph_inputs
+from pytensor.link.numba.cache import compile_numba_function_src
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+from zoo.statespace.compiled import Entry, entry
+
+type Tensor = Any
+"""A PyTensor variable, or anything that converts to one."""
+
+
+def is_data(tensor: Tensor) -> bool:
+    """Whether a tensor is fixed by the data, so that no parameter moves it."""
+    return all(
+        isinstance(root, Constant | SharedVariable) and isinstance(root.type, pt.TensorType)
+        for root in graph_inputs([tensor])
+    )
+
+
+class FilterOp(Op):
+    """Calls `kernel(size, wanted, *matrices, *data) -> (log-likelihood, *matrix gradients)`.
+
+    Value and gradient come from one pass, so the pullback only scales the other outputs.
+    The kernel is held by name, which lets the Op be pickled for spawned workers.
+    """
+
+    __props__ = ("module", "function", "n_states", "wanted")
+
+    def __init__(self, module: str, function: str, n_states: int, wanted: tuple[bool, ...]) -> None:
+        self.module, self.function = module, function
+        self.n_states, self.wanted = n_states, wanted
+
+    def compiled(self, node: Apply) -> Entry:
+        kernel = getattr(import_module(self.module), self.function)
+        return entry(kernel, self.n_states, [np.array(self.wanted), *node.inputs])
+
+    def make_node(self, *inputs: Tensor) -> Apply:
+        tensors = [pt.as_tensor(tensor) for tensor in inputs]
+        gradients = [
+            tensor.type() if wanted else pt.tensor(shape=(None,) * tensor.ndim)
+            for tensor, wanted in zip(tensors, self.wanted, strict=False)
+        ]
+        return Apply(self, tensors, [pt.dscalar(), *gradients])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
+        results = self.compiled(node)(np.array(self.wanted), *inputs)
+        for output, result in zip(outputs, results, strict=True):
+            output[0] = np.asarray(result)
+
+    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
+        gradients = zip(shapes, node.outputs[1:], self.wanted, strict=False)
+        return [(), *(shape if wanted else (None,) * out.ndim for shape, out, wanted in gradients)]
+
+    def pullback(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> list[Tensor]:
+        first_order = all(isinstance(other.type, DisconnectedType) for other in cotangents[1:])
+        return [
+            cotangents[0] * outputs[1 + i]
+            if first_order and i < len(self.wanted) and self.wanted[i]
+            else grad_not_implemented(self, i, tensor)
+            for i, tensor in enumerate(inputs)
+        ]
+
+
+@register_funcify_and_cache_key(FilterOp)
+def _funcify(op: FilterOp, node: Apply, **_: Any) -> tuple[Any, str]:
+    compiled = op.compiled(node)
+    names = [f"x{i}" for i in range(len(node.inputs))]
+    arguments = ", ".join(f"np.ascontiguousarray({name})" for name in names)
+    gradients = ", ".join(f"out[{i}]" for i in range(1, len(node.outputs)))
+    source = (
+        f"def run_filter({', '.join(names)}):\n"
+        f"    out = call((size, wanted, {arguments}))\n"
+        f"    return np.array(out[0]), {gradients}\n"
+    )
+    scope = {
+        "np": np,
+        "call": compiled.by_symbol(),
+        "size": compiled.size,
+        "wanted": np.array(op.wanted),
+    }
+    function = compile_numba_function_src(source, "run_filter", scope)
+    return numba_njit(function), f"{compiled.symbol}_{''.join(str(int(w)) for w in op.wanted)}"
+
+
+def log_likelihood(
+    kernel: Any, n_states: int, matrices: Sequence[Tensor], data: Sequence[Tensor]
+) -> Tensor:
+    """A kernel's value as a scalar tensor that is differentiable in `matrices` (each 1-D or more)."""
+    tensors = [pt.as_tensor(matrix).astype("float64") for matrix in matrices]
+    wanted = tuple(not is_data(tensor) for tensor in tensors)
+    return FilterOp(kernel.__module__, kernel.__name__, n_states, wanted)(*tensors, *data)[0]
