@@ -23,7 +23,7 @@ def covariances(rng, count, n):
 
 
 def random_system(rng, kind, dates=12, series=5, n=3):
-    """`kind` is constant, regime (a break half-way), per_date or walk (as the TVP models)."""
+    """`kind` is constant, regime (a break half-way), per_date or walk (sparse, as the TVP models)."""
     index = {
         "constant": np.zeros(dates, int),
         "regime": (np.arange(dates) >= dates // 2).astype(int),
@@ -41,7 +41,8 @@ def random_system(rng, kind, dates=12, series=5, n=3):
     if kind == "constant":
         arrays, indices = {name: array[0] for name, array in arrays.items()}, {}
     if kind == "walk":
-        arrays["loadings"] *= rng.random((count, series, n)) < 0.6
+        arrays["loadings"] = arrays["loadings"][..., :2]
+        arrays["loading_columns"] = np.array([rng.permutation(n)[:2] for _ in range(series)])
         arrays["noise_variance"] = arrays["noise_variance"][0]
         arrays["transition"] = np.eye(n)
         arrays["shock_covariance"] = np.diag(np.r_[rng.uniform(0.1, 1, n - 1), 0.0])
@@ -64,6 +65,9 @@ def by_date(system, dates):
     """d, Z, H, c, T and Q with one version per date."""
     measurement, step = system.indices(np.zeros(dates))
     stacks = system.stacks()[:6]
+    if system.loading_columns is not None:
+        selectors = np.eye(system.n_states)[system.loading_columns]
+        stacks[1] = np.einsum("tik,ikn->tin", stacks[1], selectors)
     return [
         stack[index if len(stack) > 1 else np.zeros(dates, int)]
         for stack, index in zip(stacks, 3 * [measurement] + 3 * [step], strict=True)

@@ -27,7 +27,9 @@ def case(kind, seed=0, dates=12, **sizes):
 def compiled_score(mode):
     inputs = [pt.tensor(shape=(None,) * ndim) for ndim in (2, 3, 2, 2, 3, 3, 1, 2)]
     measurement, step, y, mask = pt.lvector(), pt.lvector(), pt.matrix(), pt.matrix()
+    columns = pt.lmatrix()
     system = LinearSystem(
+        loading_columns=columns,
         n_states=3,
         measurement_index=measurement,
         step_index=step,
@@ -35,12 +37,12 @@ def compiled_score(mode):
     )
     value = system.log_likelihood(y, mask)
     outputs = [value, *pt.grad(value, inputs)]
-    return pytensor.function([*inputs, measurement, step, y, mask], outputs, mode=mode)
+    return pytensor.function([*inputs, measurement, step, columns, y, mask], outputs, mode=mode)
 
 
 def score(system, y, mode="NUMBA"):
-    data = [*system.indices(np.zeros(len(y))), np.nan_to_num(y), np.isfinite(y).astype(float)]
-    return compiled_score(mode)(*system.stacks(), *data)
+    indices = [*system.indices(np.zeros(len(y))), system.columns()]
+    return compiled_score(mode)(*system.stacks(), *indices, np.nan_to_num(y), 1.0 * np.isfinite(y))
 
 
 def statsmodels_smoother(system, y):

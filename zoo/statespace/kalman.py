@@ -14,9 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from zoo.statespace import linalg as la
-from zoo.statespace.compiled import Array, Size, kernel, loop
+from zoo.statespace import loadings
+from zoo.statespace.compiled import Array, Size, inline, kernel, loop
 from zoo.statespace.linalg import version
-from zoo.statespace.rows import load, store, zeros
+from zoo.statespace.rows import load, store
 
 
 class Matrices(NamedTuple):
@@ -32,6 +33,7 @@ class Matrices(NamedTuple):
     P0: Array
     measurement: Array
     step: Array
+    columns: Array
     y: Array
     mask: Array
 
@@ -69,6 +71,15 @@ def _covers(stack: Array, index: Array) -> bool:
     return stack.shape[0] > 0
 
 
+@loop
+def _fit_columns(m: Matrices, n: int) -> bool:
+    for row in range(m.columns.shape[0]):
+        for column in m.columns[row]:
+            if not 0 <= column < n:
+                return False
+    return m.columns.shape == m.Z.shape[1:]
+
+
 @kernel
 def check_shapes(size: Size, m: Matrices) -> None:
     """The loops check no bounds, so every shape and index is checked here."""
@@ -78,7 +89,8 @@ def check_shapes(size: Size, m: Matrices) -> None:
         and m.mask.shape == m.y.shape
         and m.measurement.shape[0] == m.step.shape[0] == dates
         and m.d.shape[1] == m.Z.shape[1] == m.H.shape[1] == series
-        and m.Z.shape[2] == m.c.shape[1] == m.a0.shape[0] == n
+        and m.c.shape[1] == m.a0.shape[0] == n
+        and (m.Z.shape[2] == n if loadings.is_dense(m.columns) else _fit_columns(m, n))
         and m.T.shape[1:] == m.Q.shape[1:] == m.P0.shape == (n, n)
     )
     if not fits:
@@ -115,29 +127,36 @@ def collapse(size: Size, m: Matrices, t: int, weights: Array, information: Array
             product *= 2.0 * math.pi * H[i]
             if not 1e-100 < product < 1e100:
                 log_scale, product = log_scale + math.log(product), 1.0
-            weighted = weights[i] * load(size, Z[i])
-            for j in range(len(size)):
-                if Z[i, j] != 0.0:
-                    la.add_to(size, information[j], Z[i, j] * weighted)
+            loadings.add_information(size, Z, m.columns, i, weights[i], information)
     return log_scale + math.log(product)
 
 
-@loop
-def pull(size: Size, m: Matrices, t: int, weights: Array, state: Array, out: Array) -> float:
-    """With e the residuals of date t at `state`, write Z'We to `out` and return e'We."""
+@inline
+def weigh_residuals(
+    size: Size, m: Matrices, t: int, weights: Array, state: Array, out: Array
+) -> float:
+    """With e the residuals of date t at `state`, write We to `out` and return e'We."""
     d, Z = m.d[version(m.d, m.measurement[t])], m.Z[version(m.Z, m.measurement[t])]
-    x, result, squares = load(size, state), zeros(size), 0.0
+    squares = 0.0
     for i in range(m.y.shape[1]):
+        out[i] = 0.0
         if m.mask[t, i]:
-            residual = m.y[t, i] - d[i] - la.dot(size, Z[i], x)
-            result = result + (weights[i] * residual) * load(size, Z[i])
+            residual = m.y[t, i] - d[i] - loadings.signal(size, Z, m.columns, i, state)
+            out[i] = weights[i] * residual
             squares += weights[i] * residual * residual
-    store(out, result)
     return squares
 
 
 @loop
-def _filter(size: Size, m: Matrices, f: Filtered, weights: Array, work: Array) -> bool:
+def pull(size: Size, m: Matrices, t: int, cells: Array, state: Array, out: Array) -> float:
+    """Write Z'We to `out` and return e'We. `cells` holds W, and a spare row."""
+    squares = weigh_residuals(size, m, t, cells[0], state, cells[1])
+    loadings.project(size, m.Z[version(m.Z, m.measurement[t])], m.columns, cells[1], out)
+    return squares
+
+
+@loop
+def _filter(size: Size, m: Matrices, f: Filtered, cells: Array, work: Array) -> bool:
     P, previous, G, T_transposed, scratch = work[0], work[1], work[2], work[3], work[4]
     vector = work[5, 0]
     slot, steady, walks = -1, False, False
@@ -145,7 +164,7 @@ def _filter(size: Size, m: Matrices, f: Filtered, weights: Array, work: Array) -
     for t in range(m.y.shape[0]):
         f.starts_run[t] = starts_run(m, t)
         if f.starts_run[t]:
-            log_scale = collapse(size, m, t, weights, G)
+            log_scale = collapse(size, m, t, cells[0], G)
         new_step = t <= 1 or m.step[t] != m.step[t - 1]
         steady = steady and not (new_step or f.starts_run[t])
 
@@ -177,12 +196,12 @@ def _filter(size: Size, m: Matrices, f: Filtered, weights: Array, work: Array) -
             log_determinant += la.invert(size, scratch, f.covariance[slot])
         f.slot[t] = slot
 
-        pull(size, m, t, weights, f.predicted[t], vector)
+        pull(size, m, t, cells, f.predicted[t], vector)
         update = la.combine(size, vector, f.covariance[slot])
         store(f.mean[t], load(size, f.predicted[t]) + update)
         # v'F^-1 v as two positive parts at the filtered state: expanding v'Wv would cancel when a
         # noise scale is tiny.
-        squares = pull(size, m, t, weights, f.mean[t], vector)
+        squares = weigh_residuals(size, m, t, cells[0], f.mean[t], cells[1])
         store(vector, update)
         squares += la.dot(size, vector, la.combine(size, vector, f.precision[slot]))
         f.terms[t] = -0.5 * (log_scale + log_determinant + squares)
@@ -209,7 +228,7 @@ def forward(size: Size, m: Matrices) -> tuple[bool, Filtered]:
     for k in range(m.Q.shape[0]):
         if not la.is_covariance(size, m.Q[k], work[0]):
             return False, filtered
-    return _filter(size, m, filtered, np.empty(series), work), filtered
+    return _filter(size, m, filtered, np.empty((2, series)), work), filtered
 
 
 @loop

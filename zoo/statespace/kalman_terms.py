@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from zoo.statespace import linalg as la
+from zoo.statespace import loadings
 from zoo.statespace.compiled import Array, Size, kernel, loop
 from zoo.statespace.kalman import Filtered, Matrices, Smoothed, backward, collapse, forward, pull
 from zoo.statespace.linalg import version
@@ -13,7 +14,7 @@ from zoo.statespace.rows import load
 
 @loop
 def _leave_dates_out(
-    size: Size, m: Matrices, f: Filtered, s: Smoothed, out: Array, weights: Array, work: Array
+    size: Size, m: Matrices, f: Filtered, s: Smoothed, out: Array, cells: Array, work: Array
 ) -> None:
     """log p(y_t | other dates) = log p(y_t | x) + log p(x | other dates) - log p(x | all dates).
 
@@ -23,12 +24,12 @@ def _leave_dates_out(
     log_scale = log_determinant = 0.0
     for t in range(m.y.shape[0]):
         if f.starts_run[t]:
-            log_scale = collapse(size, m, t, weights, G)
+            log_scale = collapse(size, m, t, cells[0], G)
         if f.starts_run[t] or s.slot[t] != s.slot[t - 1]:
             log_determinant = la.invert(size, s.covariance[s.slot[t]], precision)
             la.accumulate(size, precision, -1.0, G)
             log_determinant += la.invert(size, precision, covariance)
-        squares = pull(size, m, t, weights, s.mean[t], pulled)
+        squares = pull(size, m, t, cells, s.mean[t], pulled)
         squares += la.dot(size, pulled, la.combine(size, pulled, covariance))
         out[t] = -0.5 * (log_scale - log_determinant + squares)
 
@@ -42,9 +43,9 @@ def _leave_cells_out(size: Size, m: Matrices, s: Smoothed, out: Array) -> None:
         for i in range(out.shape[1]):
             out[t, i] = math.nan
             if m.mask[t, i]:
-                residual = m.y[t, i] - d[i] - la.dot(size, Z[i], load(size, s.mean[t]))
-                zV = la.combine_sparse(size, Z[i], s.covariance[s.slot[t]])
-                kept = 1.0 - la.dot(size, Z[i], zV) / H[i]
+                residual = m.y[t, i] - d[i] - loadings.signal(size, Z, m.columns, i, s.mean[t])
+                spread = loadings.variance(size, Z, m.columns, i, s.covariance[s.slot[t]])
+                kept = 1.0 - spread / H[i]
                 squares = residual * residual / (H[i] * kept)
                 out[t, i] = -0.5 * (math.log(2.0 * math.pi * H[i] / kept) + squares)
 
@@ -63,6 +64,7 @@ def smooth(
     P0: Array,
     measurement: Array,
     step: Array,
+    columns: Array,
     y: Array,
     mask: Array,
 ) -> tuple[Array, Array, Array, Array, Array, Array]:
@@ -70,7 +72,7 @@ def smooth(
 
     `wanted` flags the last two, which are empty otherwise.
     """
-    m = Matrices(d, Z, H, c, T, Q, a0, P0, measurement, step, y, mask)
+    m = Matrices(d, Z, H, c, T, Q, a0, P0, measurement, step, columns, y, mask)
     possible, filtered = forward(size, m)
     if not possible:
         raise ValueError("the system is impossible: a variance is negative, singular or not finite")
@@ -79,7 +81,7 @@ def smooth(
     by_date = np.empty(dates if wanted[0] else 0)
     by_cell = np.empty((dates if wanted[1] else 0, series))
     if wanted[0]:
-        _leave_dates_out(size, m, filtered, s, by_date, np.empty(series), np.empty((4, n, n)))
+        _leave_dates_out(size, m, filtered, s, by_date, np.empty((2, series)), np.empty((4, n, n)))
     _leave_cells_out(size, m, s, by_cell)
     return s.mean, s.slot, s.covariance, filtered.terms, by_date, by_cell
 

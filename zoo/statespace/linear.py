@@ -28,6 +28,9 @@ class LinearSystem(StateSpace):
     Each of those six arrays is either constant or a stack of versions along a new first axis: one
     per regime, time step or date. The two indices, of shape (date,), pick each date's version.
     `step_index[t]` belongs to the move into date t, so its first entry has no effect.
+
+    Loadings that are mostly zero are faster as (series, k), with `loading_columns` of the same
+    shape naming the state that each entry belongs to.
     """
 
     intercept: Tensor  # (series,)
@@ -40,6 +43,7 @@ class LinearSystem(StateSpace):
     initial_covariance: Tensor  # (state, state), positive definite
     measurement_index: Tensor = None
     step_index: Tensor = None
+    loading_columns: Tensor = None
 
     def stacks(self) -> list[Tensor]:
         """d, Z, H, c, T, Q, a0 and P0, with a version axis on the first six."""
@@ -59,9 +63,14 @@ class LinearSystem(StateSpace):
             indices.append((constant if index is None else index).astype("int64"))
         return indices
 
+    def columns(self) -> Tensor:
+        """`loading_columns`, or an empty array for dense loadings."""
+        given = self.loading_columns
+        return (np.zeros((0, 0)) if given is None else given).astype("int64")
+
     def log_likelihood(self, y: Tensor, mask: Tensor) -> Tensor:
         y, mask = (pt.as_tensor(array).astype("float64") for array in (y, mask))
-        data = [*self.indices(pt.zeros(y.shape[:1], "int64")), y, mask]
+        data = [*self.indices(pt.zeros(y.shape[:1], "int64")), self.columns(), y, mask]
         return op.log_likelihood(kalman_score.score, self.n_states, self.stacks(), data)
 
     def _smooth(self, y: Array, *, by_date: bool = False, by_cell: bool = False) -> Any:
@@ -71,6 +80,7 @@ class LinearSystem(StateSpace):
             np.array([by_date, by_cell]),
             *(np.asarray(array, "float64") for array in self.stacks()),
             *self.indices(np.zeros(len(y))),
+            self.columns(),
             np.asarray(y, "float64"),
             np.isfinite(y).astype("float64"),
         )
@@ -95,7 +105,8 @@ class LinearSystem(StateSpace):
         transitions = np.broadcast_to(T, (len(T), self.n_states, self.n_states))
         _pick(transitions, step)  # the compiled loop checks no index
         states = run(kalman_terms.propagate, self.n_states, transitions, step, impulses)
-        signal = _pick(d, measurement) + np.matvec(_pick(Z, measurement), states)
+        loaded = states[:, None] if self.loading_columns is None else states[:, self.columns()]
+        signal = _pick(d, measurement) + np.vecdot(_pick(Z, measurement), loaded)
         return states, signal + np.sqrt(_pick(H, measurement)) * rng.standard_normal(signal.shape)
 
     def draw_states(self, y: Array, rng: np.random.Generator) -> Array:

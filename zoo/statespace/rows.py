@@ -1,11 +1,12 @@
 """A state-sized row of numbers as one SIMD value inside compiled code.
 
 Numba unrolls short loops of fixed length and then leaves them scalar, and BLAS calls cost more
-than the arithmetic at these sizes. A Row is an LLVM vector instead, which the compiler maps to
-whatever registers the processor has. Rows support `+`, `-` and `*`, and `number * row`.
+than the arithmetic at these sizes. A Row is made of LLVM vectors instead, which the compiler maps
+to whatever registers the processor has. Rows support `+`, `-` and `*`, and `number * row`.
 """
 
 import operator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -20,29 +21,41 @@ _INDEX = ir.IntType(32)
 
 class RowType(types.Type):
     def __init__(self, width: int) -> None:
-        self.width = width
+        # LLVM takes a vector apart at every branch unless its width is a power of two.
+        widths = [8] * (width // 8) + [part for part in (4, 2, 1) if width & part]
+        self.parts = [range(sum(widths[:i]), sum(widths[: i + 1])) for i in range(len(widths))]
         super().__init__(name=f"Row{width}")
 
 
 @register_model(RowType)
 class _RowModel(models.PrimitiveModel):
     def __init__(self, manager: Any, row: RowType) -> None:
-        super().__init__(manager, row, ir.VectorType(_DOUBLE, row.width))
+        vectors = [ir.VectorType(_DOUBLE, len(part)) for part in row.parts]
+        super().__init__(manager, row, ir.LiteralStructType(vectors))
 
 
 def _is_vector(array: Any) -> bool:
     return (array.ndim, array.layout, array.dtype) == (1, "C", types.float64)
 
 
-def _address(context: Any, builder: Any, array_type: Any, array: Any, width: int) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(data, ir.VectorType(_DOUBLE, width).as_pointer())
+def _addresses(builder: Any, array: Any, row: RowType) -> Iterator[Any]:
+    for part in row.parts:
+        first = builder.gep(array.data, [_INDEX(part.start)])
+        yield builder.bitcast(first, ir.VectorType(_DOUBLE, len(part)).as_pointer())
 
 
-def _repeat(builder: Any, scalar: Any, width: int) -> Any:
-    empty = ir.Constant(ir.VectorType(scalar.type, width), ir.Undefined)
+def _split(builder: Any, value: Any) -> list[Any]:
+    return [builder.extract_value(value, i) for i in range(len(value.type))]
+
+
+def _join(builder: Any, vectors: Iterable[Any]) -> Any:
+    return cgutils.make_anonymous_struct(builder, list(vectors))
+
+
+def _repeat(builder: Any, scalar: Any, part: range) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, len(part)), ir.Undefined)
     first = builder.insert_element(empty, scalar, _INDEX(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, width), None))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, len(part)), None))
 
 
 @intrinsic
@@ -58,12 +71,13 @@ def zeros(_typing: Any, size: Any) -> Any:
 @intrinsic
 def load(_typing: Any, size: Any, vector: Any) -> Any:
     """The first `len(size)` entries of a contiguous vector. Its length is not checked."""
+    row = RowType(len(size))
 
     def codegen(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        address = _address(context, builder, vector, values[1], len(size))
-        return builder.load(address, align=8, typ=ir.VectorType(_DOUBLE, len(size)))
+        array = context.make_array(vector)(context, builder, values[1])
+        return _join(builder, (builder.load(at, align=8) for at in _addresses(builder, array, row)))
 
-    return (RowType(len(size))(size, vector), codegen) if _is_vector(vector) else None
+    return (row(size, vector), codegen) if _is_vector(vector) else None
 
 
 @intrinsic
@@ -71,7 +85,11 @@ def store(_typing: Any, vector: Any, row: Any) -> Any:
     """Write a row to a contiguous vector. Its length is not checked."""
 
     def codegen(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        builder.store(values[1], _address(context, builder, vector, values[0], row.width), align=8)
+        array = context.make_array(vector)(context, builder, values[0])
+        for part, at in zip(
+            _split(builder, values[1]), _addresses(builder, array, row), strict=True
+        ):
+            builder.store(part, at, align=8)
         return context.get_dummy_value()
 
     return (types.none(vector, row), codegen) if _is_vector(vector) and vector.mutable else None
@@ -82,9 +100,12 @@ def with_entry(_typing: Any, row: Any, _index: Any, _value: Any) -> Any:
     """A copy of the row with one entry replaced."""
 
     def codegen(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        lanes = ir.Constant(ir.VectorType(values[1].type, row.width), list(range(row.width)))
-        chosen = builder.icmp_signed("==", lanes, _repeat(builder, values[1], row.width))
-        return builder.select(chosen, _repeat(builder, values[2], row.width), values[0])
+        vectors = []
+        for part, old in zip(row.parts, _split(builder, values[0]), strict=True):
+            lanes = ir.Constant(ir.VectorType(values[1].type, len(part)), list(part))
+            chosen = builder.icmp_signed("==", lanes, _repeat(builder, values[1], part))
+            vectors.append(builder.select(chosen, _repeat(builder, values[2], part), old))
+        return _join(builder, vectors)
 
     return row(row, types.int64, types.float64), codegen
 
@@ -94,12 +115,15 @@ def total(_typing: Any, row: Any) -> Any:
     """The sum of a row's entries."""
 
     def codegen(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        reduce = cgutils.get_or_insert_function(
-            builder.module,
-            ir.FunctionType(_DOUBLE, [_DOUBLE, values[0].type]),
-            f"llvm.vector.reduce.fadd.v{row.width}f64",
-        )
-        return builder.call(reduce, [_DOUBLE(-0.0), values[0]], fastmath=("reassoc",))
+        result = _DOUBLE(-0.0)
+        for vector in _split(builder, values[0]):
+            reduce = cgutils.get_or_insert_function(
+                builder.module,
+                ir.FunctionType(_DOUBLE, [_DOUBLE, vector.type]),
+                f"llvm.vector.reduce.fadd.v{vector.type.count}f64",
+            )
+            result = builder.call(reduce, [result, vector], fastmath=("reassoc",))
+        return result
 
     return types.float64(row), codegen
 
@@ -108,8 +132,13 @@ def _define(operation: Any, instruction: str) -> None:
     @intrinsic
     def apply(_typing: Any, left: Any, right: Any) -> Any:
         def codegen(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-            first = values[0] if left == right else _repeat(builder, values[0], right.width)
-            return getattr(builder, instruction)(first, values[1], flags=("contract",))
+            if left == right:
+                lefts = _split(builder, values[0])
+            else:
+                lefts = [_repeat(builder, values[0], part) for part in right.parts]
+            pairs = zip(lefts, _split(builder, values[1]), strict=True)
+            emit = getattr(builder, instruction)
+            return _join(builder, (emit(a, b, flags=("contract",)) for a, b in pairs))
 
         return right(left, right), codegen
 
