@@ -1,0 +1,51 @@
+"""Bayesian decomposition of interbank and swap spreads into credit and liquidity premia.
+
+The names in `__all__` are the public API. Submodules are internal, and may change.
+"""
+
+from importlib import import_module
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from zoo.api import build, compare, fit, list_models, load, priors, read_panel, simulate
+    from zoo.errors import InputError, ZooWarning
+    from zoo.io.panel import Panel
+    from zoo.result import Fit
+    from zoo.showcase import demo
+
+__version__ = version("liquidity-zoo")
+__all__ = [
+    "Fit",
+    "InputError",
+    "Panel",
+    "ZooWarning",
+    "build",
+    "compare",
+    "demo",
+    "fit",
+    "list_models",
+    "load",
+    "priors",
+    "read_panel",
+    "simulate",
+]
+
+# Imported on first use, so that `zoo --help` starts at once.
+_HOMES = {
+    "Fit": "result",
+    "InputError": "errors",
+    "Panel": "io.panel",
+    "ZooWarning": "errors",
+    "demo": "showcase",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'zoo' has no attribute '{name}'")
+    return getattr(import_module(f"zoo.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,7 +1,7 @@
 """The linear Gaussian state-space system."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pytensor.tensor as pt
@@ -108,6 +108,10 @@ class LinearSystem(StateSpace):
         loaded = states[:, None] if self.loading_columns is None else states[:, self.columns()]
         signal = _pick(d, measurement) + np.vecdot(_pick(Z, measurement), loaded)
         return states, signal + np.sqrt(_pick(H, measurement)) * rng.standard_normal(signal.shape)
+
+    def starting_at(self, state: Array) -> Self:
+        known = np.zeros((self.n_states, self.n_states))
+        return replace(self, initial_mean=state, initial_covariance=known)
 
     def draw_states(self, y: Array, rng: np.random.Generator) -> Array:
         """Durbin and Koopman's (2002) simulation smoother, which allows a singular shock."""

@@ -47,6 +47,10 @@ class StateSpace(ABC):
         """States (date, state) and complete data (date, series)."""
 
     @abstractmethod
+    def starting_at(self, state: Array) -> Self:
+        """This system with a known first state, to simulate from."""
+
+    @abstractmethod
     def draw_states(self, y: Array, rng: np.random.Generator) -> Array:
         """One joint draw of the path (date, state), given all the data."""
 

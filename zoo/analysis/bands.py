@@ -1,0 +1,48 @@
+"""Draws along `sample` to means and equal-tailed credible bands."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from zoo.errors import InputError
+
+STATISTICS = ("mean", "lower", "median", "upper")
+
+
+def check_prob(prob: float) -> None:
+    if not 0 < prob < 1:
+        raise InputError(f"prob is {prob}. Give a probability between 0 and 1, such as 0.9.")
+
+
+def bands(draws: xr.DataArray, prob: float, *, has_mean: bool = True) -> xr.Dataset:
+    """`mean`, `lower`, `median` and `upper` over the other dimensions, keeping the attributes."""
+    check_prob(prob)
+    ordered = draws.transpose("sample", ...)
+    template, values = ordered.isel(sample=0, drop=True).drop_attrs(), ordered.values
+    mean = values.mean(axis=0, dtype="float64") if has_mean else np.full(template.shape, np.nan)
+    with np.errstate(invalid="ignore"):
+        quantiles = np.quantile(values, [(1 - prob) / 2, 0.5, (1 + prob) / 2], axis=0)
+    results = zip(STATISTICS, [mean, *quantiles], strict=True)
+    variables = {name: template.copy(data=np.asarray(data, "float64")) for name, data in results}
+    return xr.Dataset(variables, attrs={**draws.attrs, "prob": prob})
+
+
+def with_residual(components: xr.Dataset) -> xr.DataArray:
+    """The stored parts, then `residual` and `total`, so that every draw adds up exactly."""
+    parts, total = components["parts"].astype("float64"), components["total"]
+    residual = total - parts.sum("component", skipna=False)
+    closing = [
+        array.broadcast_like(residual).expand_dims(component=[name])
+        for name, array in (("residual", residual), ("total", total))
+    ]
+    return xr.concat([parts, *closing], "component").transpose(*parts.dims)
+
+
+def to_table(summary: xr.Dataset) -> pd.DataFrame:
+    """A summary as a flat table: its dimensions, other coordinates, then its variables."""
+    dims = list(next(iter(summary.data_vars.values())).dims)
+    if not dims:
+        return pd.DataFrame({name: [value.item()] for name, value in summary.items()})
+    table = summary.to_dataframe(dim_order=dims).reset_index()
+    labels = [name for name in table.columns if name not in summary.data_vars]
+    return table[[*labels, *summary.data_vars]]

@@ -1,0 +1,120 @@
+"""Shares, variance and event tables, computed in each draw and then summarised.
+
+They follow Tables 1 to 3 of King and Lewis, and work on any draws with a `date` dimension.
+"""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from zoo.analysis.bands import bands
+from zoo.errors import InputError
+from zoo.io.table import parse_date
+
+type Window = tuple[str | dt.date, str | dt.date]
+
+
+def _parts_and_total(draws: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """Both on the dates where every part is known, so that their statistics add up."""
+    if not {"date", "component"} <= set(draws.dims):
+        raise InputError(f"'{draws.name}' has no components by date. Choose an output that has.")
+    parts = draws.drop_sel(component="total", errors="ignore")
+    total = parts.sum("component", skipna=False)
+    if "total" in draws["component"]:
+        total = draws.sel(component="total", drop=True)
+    return parts.where(total.notnull()), total
+
+
+def _append(parts: xr.DataArray, **rows: xr.DataArray) -> xr.DataArray:
+    extra = [row.expand_dims(component=[name]) for name, row in rows.items()]
+    return xr.concat([parts, *extra], "component")
+
+
+def shares(draws: xr.DataArray, distortions: Sequence[str], prob: float) -> xr.Dataset:
+    """Each part's average `level`, and two shares of the true spread in percent (Table 1).
+
+    The true spread is the total less the `distortions`. `share_of_mean` is a ratio of averages.
+    `mean_share`, the paper's, averages each date's ratio, and so is swayed by dates when the
+    spread is near zero. A ratio's posterior need not have a mean, so none is given.
+    """
+    parts, total = _parts_and_total(draws)
+    is_distortion = parts["component"].isin(list(distortions))
+    true = total - parts.isel(component=is_distortion.values).sum("component")
+    level = parts.mean("date")
+    measures = {
+        "level": bands(level, prob),
+        "share_of_mean": bands(100 * level / true.mean("date"), prob, has_mean=False),
+        "mean_share": bands(
+            (100 * parts / true.where(true != 0)).mean("date"), prob, has_mean=False
+        ),
+    }
+    table = xr.concat(list(measures.values()), "measure").assign_coords(
+        measure=list(measures), unit=("measure", [draws.attrs["unit"], "percent", "percent"])
+    )
+    return table.drop_attrs().assign_attrs(prob=prob)
+
+
+def variance(draws: xr.DataArray, prob: float) -> xr.Dataset:
+    """Each part's variance over time, and twice their covariances, adding up to the total's."""
+    parts, total = _parts_and_total(draws)
+    own, whole = parts.var("date"), total.var("date")
+    rows = _append(own, covariance=whole - own.sum("component"), total=whole)
+    unit = f"{draws.attrs['unit']} squared"
+    return bands(rows.drop_attrs(), prob).assign_attrs(unit=unit)
+
+
+def _positions(dates: pd.DatetimeIndex, name: str, window: Window) -> tuple[int, int]:
+    place = f"event '{name}'"
+    try:
+        start, end = (pd.Timestamp(parse_date(edge)) for edge in window)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{place}: give a start and an end date ({error}).") from None
+    first, last = (int(dates.searchsorted(edge, side="right")) - 1 for edge in (start, end))
+    if first < 0 or end - dates[-1] >= (dates[1:] - dates[:-1]).median():
+        raise InputError(
+            f"{place}: {start:%Y-%m-%d} to {end:%Y-%m-%d} is not within the sample. Choose dates "
+            f"from {dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}."
+        )
+    if last <= first:
+        raise InputError(
+            f"{place}: the sample has no date after {start:%Y-%m-%d} and up to {end:%Y-%m-%d}. "
+            "Give a wider window, start first."
+        )
+    return first, last
+
+
+def events(draws: xr.DataArray, windows: Mapping[str, Window], prob: float) -> xr.Dataset:
+    """The change over each window, with the probability of each sign (Table 3).
+
+    A change runs from the last date on or before the start to the last on or before the end.
+    `percentile` ranks the median path's change among all of the same length in the sample.
+    """
+    if not windows:
+        raise InputError("no event window was given. Give at least one, as a name, start and end.")
+    if "date" not in draws.dims:
+        raise InputError(f"'{draws.name}' has no dates. Choose an output that has.")
+    dates = pd.DatetimeIndex(draws["date"].values)
+    median = bands(draws, prob)["median"]
+    tables, edges = [], []
+    for name, window in windows.items():
+        first, last = _positions(dates, name, window)
+        change = draws.isel(date=last, drop=True) - draws.isel(date=first, drop=True)
+        typical = median - median.shift(date=last - first)
+        own = typical.isel(date=last, drop=True)
+        rank = ((typical < own).sum("date") + (typical <= own).sum("date")) / 2
+        extras = {
+            "prob_up": (change > 0).mean("sample"),
+            "prob_down": (change < 0).mean("sample"),
+            "percentile": 100 * rank / typical.count("date").clip(min=1),
+        }
+        summary = bands(change, prob)
+        tables.append(summary.assign({k: v.where(own.notnull()) for k, v in extras.items()}))
+        edges.append(dates[[first, last]])
+    start, end = np.transpose(edges)
+    table = xr.concat(tables, "event").assign_coords(
+        event=list(windows), start=("event", start), end=("event", end)
+    )
+    return table.assign_attrs(draws.attrs, prob=prob)

@@ -1,0 +1,180 @@
+"""The functions behind the commands. PyMC is imported only by those that need it."""
+
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from zoo.analysis import comparison
+from zoo.errors import InputError, ZooWarning
+from zoo.inference import store
+from zoo.inference.priors import Overrides, Priors, load_priors
+from zoo.inference.progress import Progress
+from zoo.io.files import PathLike
+from zoo.io.panel import Panel
+from zoo.io.read import Data, read
+from zoo.io.units import check_units
+from zoo.models import registry
+from zoo.models.options import parse_options
+from zoo.result import Fit
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from zoo.inference.graph import Graph
+    from zoo.inference.simulation import Simulation
+
+
+def list_models() -> pd.DataFrame:
+    """Every model, with a summary, the roles it needs and its paper."""
+    return pd.DataFrame([registry.describe(name) for name in registry.names()]).set_index("model")
+
+
+def read_panel(data: Data, *, trust_units: bool = False) -> Panel:
+    """Read and check canonical CSV files, DataFrames or xarray objects; a list is joined by date.
+
+    `trust_units` skips the check that values look like percent a year.
+    """
+    panel = read(data)
+    if not trust_units:
+        check_units(panel)
+    return panel
+
+
+def priors(model: str, overrides: Overrides = None) -> Priors:
+    """A model's priors. `overrides` is a TOML file, a preset's name or a mapping of tables."""
+    return load_priors(model, overrides)
+
+
+def _graph(
+    name: str, data: Data, priors: Overrides, options: Mapping[str, Any] | None, trust_units: bool
+) -> "Graph":
+    chosen, panel = load_priors(name, priors), read(data)
+    model_class = registry.model_class(name)
+    model = model_class(panel, parse_options(model_class.Options, options or {}, name))
+    if not trust_units:
+        check_units(panel, model.used)
+    if unused := [column for column in panel.frame.columns if column not in model.used]:
+        model.notes.insert(0, f"Left out columns that {name} cannot use: {', '.join(unused)}.")
+
+    from zoo.inference.graph import Graph
+
+    return Graph(model, chosen)
+
+
+def build(
+    model: str,
+    data: Data,
+    *,
+    priors: Overrides = None,
+    options: Mapping[str, Any] | None = None,
+    trust_units: bool = False,
+) -> "pm.Model":
+    """The PyMC model that `fit` samples, for use with PyMC's own functions."""
+    return _graph(model, data, priors, options, trust_units).pymc
+
+
+def fit(
+    model: str,
+    data: Data,
+    *,
+    priors: Overrides = None,
+    options: Mapping[str, Any] | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    seed: int | None = None,
+    paths: int | None = None,
+    target_accept: float | None = None,
+    sampler: str | None = None,
+    cores: int | None = None,
+    trust_units: bool = False,
+    progress: bool = True,
+) -> Fit:
+    """Sample a model's posterior. A fit that fails its diagnostics is returned with a ZooWarning.
+
+    `draws` and `tune` are per chain, and `paths` of all the draws get a state path. `sampler` is
+    `nutpie` or `pymc`. Without a `seed` one is drawn, and recorded in the fit.
+    """
+    graph = _graph(model, data, priors, options, trust_units)
+
+    from zoo.inference import fitting
+    from zoo.inference.sampling import Settings
+
+    given: dict[str, Any] = {
+        "draws": draws,
+        "tune": tune,
+        "chains": chains,
+        "seed": seed,
+        "paths": paths,
+        "target_accept": target_accept,
+        "sampler": sampler,
+        "cores": cores,
+    }
+    settings = Settings(**{key: value for key, value in given.items() if value is not None})
+    reporter = Progress(progress)
+    result = Fit(fitting.fit(graph, settings, reporter))
+    if result.diagnostics.ok:
+        reporter.say(str(result.diagnostics))
+    else:
+        warnings.warn(str(result.diagnostics), ZooWarning, stacklevel=2)
+    return result
+
+
+def load(path: PathLike) -> Fit:
+    """Open a saved fit."""
+    return Fit(store.load(path))
+
+
+def _named(fits: Sequence[Fit | PathLike] | Mapping[str, Fit | PathLike]) -> dict[str, Fit]:
+    """Fits by model name; two of one model are told apart by their files, or else by number."""
+    if isinstance(fits, Mapping):
+        return {name: f if isinstance(f, Fit) else load(f) for name, f in fits.items()}
+    loaded = [f if isinstance(f, Fit) else load(f) for f in fits]
+    counts = Counter(f.model for f in loaded)
+    named = {}
+    for number, (given, result) in enumerate(zip(fits, loaded, strict=True), 1):
+        tag = number if isinstance(given, Fit) else Path(given).name
+        name = result.model if counts[result.model] == 1 else f"{result.model} ({tag})"
+        named[f"{result.model} ({number})" if name in named else name] = result
+    return named
+
+
+def compare(fits: Sequence[Fit | PathLike] | Mapping[str, Fit | PathLike]) -> pd.DataFrame:
+    """ArviZ's LOO comparison of fits to the same data, best first, indexed by `model`.
+
+    A ZooWarning says when a fit did not converge or LOO is unreliable on some dates.
+    """
+    named = _named(fits) if isinstance(fits, Mapping | list | tuple) else {}
+    if len(named) < 2:
+        raise InputError("a comparison needs at least two fits. Give more, in a list.")
+    table, cautions = comparison.compare({name: result.tree for name, result in named.items()})
+    failed = [name for name, result in named.items() if not result.diagnostics.ok]
+    for caution in [
+        *(f"{name} did not converge: do not rely on its row." for name in failed),
+        *cautions,
+    ]:
+        warnings.warn(caution, ZooWarning, stacklevel=2)
+    table.attrs["simulated"] = any(result.tree.attrs["simulated"] for result in named.values())
+    return table
+
+
+def simulate(
+    model: str,
+    *,
+    seed: int | None = None,
+    periods: int | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> "Simulation":
+    """Simulate a weekly panel, by default of the size of the model's paper, with its truth."""
+    from zoo.inference import simulation
+    from zoo.inference.sampling import check_count, new_seed
+
+    seed = new_seed() if seed is None else seed
+    check_count("seed", seed, 0)
+    if periods is not None:
+        check_count("periods", periods, 10)
+    return simulation.simulate(model, int(seed), periods, options or {})

@@ -1,0 +1,23 @@
+"""The error and the warning that users see."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Data, priors or options that cannot be used. The message names the place, cause and cure."""
+
+
+class ZooWarning(UserWarning):
+    """A result was produced, but there is a reason not to rely on it."""
+
+
+def unknown(kind: str, name: str, known: Iterable[str], place: str = "") -> InputError:
+    """The error for a name that is not among the known ones, suggesting the nearest."""
+    choices = list(known)
+    nearest = get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
+    suggestion = f" Did you mean '{nearest[0]}'?" if nearest else ""
+    listing = f"Choose from: {', '.join(choices)}." if choices else "There are none to choose from."
+    return InputError(
+        f"{place}{': ' if place else ''}unknown {kind} '{name}'.{suggestion} {listing}"
+    )

@@ -1,0 +1,135 @@
+"""A plain verdict on a fit, from ArviZ's diagnostics."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+MAX_RHAT = 1.01
+MIN_ESS = 400
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """The worst value of each check, and where it occurs. `str()` gives the verdict in words.
+
+    `ok` covers the sampler, and so the bands. Pareto k concerns only LOO: see `loo_ok`.
+    """
+
+    rhat: float
+    rhat_at: str
+    ess_bulk: float
+    ess_bulk_at: str
+    ess_tail: float
+    ess_tail_at: str
+    divergences: int
+    draws: int
+    pareto_k: float
+    pareto_k_limit: float
+    high_k_dates: tuple[str, ...]
+    dates: int
+
+    def _checks(self) -> list[tuple[bool, str, str]]:
+        longer = "Run longer chains, with --draws and --tune doubled"
+        rhat_cure = (
+            "R-hat needs at least 2 chains: use --chains 4."
+            if np.isnan(self.rhat)
+            else f"The chains disagree. {longer}. If they still do, the posterior may have several "
+            f"modes: give {self.rhat_at.split('[')[0]} a tighter prior."
+        )
+        return [
+            (
+                self.rhat <= MAX_RHAT,
+                f"R-hat        {self.rhat:.3f} at {self.rhat_at} (limit {MAX_RHAT})",
+                rhat_cure,
+            ),
+            (
+                self.ess_bulk >= MIN_ESS,
+                f"bulk ESS     {self.ess_bulk:.0f} at {self.ess_bulk_at} (at least {MIN_ESS})",
+                f"Too few effective draws for means. {longer}.",
+            ),
+            (
+                self.ess_tail >= MIN_ESS,
+                f"tail ESS     {self.ess_tail:.0f} at {self.ess_tail_at} (at least {MIN_ESS})",
+                f"Too few effective draws for the edges of bands. {longer}.",
+            ),
+            (
+                self.divergences == 0,
+                f"divergences  {self.divergences} in {self.draws} draws (none allowed)",
+                "Part of the posterior may be missed. Use --target-accept 0.95, or tighter priors.",
+            ),
+        ]
+
+    @property
+    def ok(self) -> bool:
+        return all(passed for passed, _, _ in self._checks())
+
+    @property
+    def loo_ok(self) -> bool:
+        return not self.high_k_dates
+
+    def __str__(self) -> str:
+        lines = [
+            "PASSED: the sampler converged."
+            if self.ok
+            else "FAILED: the sampler did not converge. Do not rely on these bands."
+        ]
+        for passed, finding, cure in self._checks():
+            lines += [f"  ok    {finding}"] if passed else [f"  FAIL  {finding}", f"        {cure}"]
+        count = len(self.high_k_dates)
+        lines.append(
+            f"  {'ok  ' if self.loo_ok else 'WARN'}  Pareto k     {self.pareto_k:.2f} at most; "
+            f"above {self.pareto_k_limit:.2f} on {count} of {self.dates} dates"
+        )
+        if not self.loo_ok:
+            shown = ", ".join(self.high_k_dates[:5]) + (", ..." if count > 5 else "")
+            lines.append(
+                f"        LOO is unreliable, and likely too kind, on {shown}. Those dates move the "
+                "posterior a lot: check them for data errors, and trust a comparison only if it "
+                "holds without them. The bands are not affected."
+            )
+        return "\n".join(lines)
+
+
+def psis_loo(tree: xr.DataTree) -> Any:
+    """ArviZ's pointwise PSIS-LOO. Its warning about Pareto k is left to the zoo's own verdict."""
+    import arviz as az
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Estimated shape parameter of Pareto")
+        return az.loo(tree, pointwise=True)
+
+
+def _worst(statistic: xr.Dataset, sign: int) -> tuple[float, str]:
+    """The largest of sign * statistic, NaN before any number, and its label."""
+    found = []
+    for name, array in statistic.items():
+        position = np.unravel_index(np.argmax(sign * array.values), array.shape)
+        cell = array[position]
+        labels = ", ".join(str(cell[dim].item()) for dim in array.dims)
+        found.append((float(cell), f"{name}[{labels}]" if labels else str(name)))
+    return found[int(np.argmax([sign * value for value, _ in found]))]
+
+
+def diagnose(tree: xr.DataTree) -> Diagnostics:
+    import arviz as az
+
+    posterior = tree["posterior"].to_dataset()
+    loo = psis_loo(tree)
+    k = loo.pareto_k.fillna(np.inf)
+    high = k.sortby(-k).where(lambda k: k > loo.good_k, drop=True)
+    diverging = tree["sample_stats"]["diverging"]
+    single = posterior.sizes["chain"] == 1
+    return Diagnostics(
+        *((np.nan, "every parameter") if single else _worst(az.rhat(posterior), 1)),
+        *_worst(az.ess(posterior, method="bulk"), -1),
+        *_worst(az.ess(posterior, method="tail", prob=(0.05, 0.95)), -1),
+        divergences=int(diverging.sum()),
+        draws=diverging.size,
+        pareto_k=float(k.max()),
+        pareto_k_limit=float(loo.good_k),
+        high_k_dates=tuple(np.datetime_as_string(high["date"].values, "D").tolist()),
+        dates=k.size,
+    )

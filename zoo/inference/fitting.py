@@ -1,0 +1,74 @@
+"""From a model's name and a panel to a finished fit."""
+
+import json
+import time
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import xarray as xr
+
+from zoo.errors import InputError
+from zoo.inference import paths, sampling, store
+from zoo.inference.diagnostics import diagnose
+from zoo.inference.graph import OBSERVED, Graph
+from zoo.inference.progress import Progress
+from zoo.inference.store import with_parameters
+from zoo.models.options import option_values
+
+
+def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.DataTree:
+    """Sample, draw the paths, and gather everything that the fit file holds."""
+    model = graph.model
+    if not graph.sampled:
+        raise InputError("every parameter's prior is Fixed, so nothing can be sampled. Free one.")
+    cells = int(model.observed.count())
+    label = "simulated " if model.panel.simulated else ""
+    progress.say(
+        f"{model.name}: {cells} {label}values in {model.observed.sizes['series']} series on "
+        f"{len(model.panel.dates)} dates, seed {settings.seed}."
+    )
+    for note in model.notes:
+        progress.say(f"Note: {note}")
+    progress.say("Compiling (slow only the first time)...")
+
+    started = time.perf_counter()
+    draws, statistics = sampling.sample(graph, settings, progress)
+    sampled = time.perf_counter()
+    posterior = paths.Posterior(graph, draws, settings.cores, progress)
+    one_step, leave_one_out = posterior.date_terms()
+    drawn = posterior.paths(settings.paths, settings.seed)
+    tree = xr.DataTree.from_dict(
+        {
+            "posterior": draws,
+            "sample_stats": statistics,
+            "log_likelihood": xr.Dataset({OBSERVED: leave_one_out}),
+            "one_step_log_likelihood": xr.Dataset({OBSERVED: one_step}),
+            "observed_data": xr.Dataset({OBSERVED: model.observed}),
+            "constant_data": model.panel.to_xarray().rename(series="column").to_dataset(),
+            "paths": drawn,
+            "components": paths.components(model, with_parameters(drawn, draws)),
+        }
+    )
+    diagnostics = diagnose(tree)
+    seconds = {"compile_and_sample": sampled - started, "rest": time.perf_counter() - sampled}
+    records: Mapping[str, Any] = {
+        "options": option_values(model.options),
+        "settings": asdict(settings),
+        "distortions": model.distortions,
+        "notes": model.notes,
+        "diagnostics": asdict(diagnostics),
+        "versions": store.package_versions(),
+        "seconds": seconds,
+    }
+    tree.attrs = {
+        "zoo_format": store.FORMAT_VERSION,
+        "model": model.name,
+        "spread": model.spread,
+        "source": model.panel.source,
+        "simulated": int(model.panel.simulated),
+        "seed": settings.seed,
+        "priors": graph.priors.to_toml(),
+        **{key: json.dumps(record) for key, record in records.items()},
+    }
+    return tree

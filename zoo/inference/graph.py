@@ -1,0 +1,125 @@
+"""Build a model's PyMC graph from its priors, and evaluate its system at given parameters."""
+
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.compile import SharedVariable
+from pytensor.graph import Constant, graph_replace
+
+from zoo.errors import InputError
+from zoo.inference.priors import Prior, Priors
+from zoo.models.base import Model, Tensor
+from zoo.statespace.compiled import Array
+from zoo.statespace.system import StateSpace, observe
+
+OBSERVED = "y"
+
+
+class Graph:
+    """A model as a `pm.Model`, held in `pymc`. It is also the `Parameters` that the model sees."""
+
+    def __init__(self, model: Model, priors: Priors) -> None:
+        self.model, self.priors = model, priors
+        self.parameters: dict[str, Tensor] = {}
+        self.kept: dict[str, Tensor] = {}
+        self.dims: dict[str, tuple[str, ...]] = {}
+        self.coords = {
+            "date": model.observed["date"].values,
+            "series": model.observed["series"].values,
+            **model.coords,
+        }
+        with pm.Model(coords=self.coords, model=None) as self.pymc:
+            self.system = model.system(self)
+            observe(OBSERVED, self.system, model.observed.values, ("date", "series"))
+
+    def _prior(self, name: str) -> Prior:
+        if name not in self.priors:
+            raise InputError(f"{self.model.name}: its priors file has no [{name}]. Add that table.")
+        return self.priors[name]
+
+    def __call__(self, name: str, *dims: str) -> Tensor:
+        if name not in self.parameters:
+            shape = tuple(len(self.coords[dim]) for dim in dims)
+            self.parameters[name] = _variable(name, self._prior(name), dims, shape)
+            self.dims[name] = dims
+        return self.parameters[name]
+
+    def normal(self, name: str) -> tuple[Tensor, Tensor]:
+        arguments = self._prior(name).arguments
+        return np.float64(arguments["mu"]), np.float64(arguments["sigma"] ** 2)
+
+    def data(self, name: str, values: ArrayLike) -> Tensor:
+        return pm.Data(name, np.asarray(values))
+
+    def derive(self, name: str, value: Tensor, *dims: str) -> Tensor:
+        return pm.Deterministic(name, value, dims=dims or None)
+
+    def keep(self, name: str, value: Tensor, *dims: str) -> Tensor:
+        self.kept[name], self.dims[name] = pt.as_tensor(value), dims
+        return value
+
+    @property
+    def sampled(self) -> list[str]:
+        """The names of the parameters that are not fixed."""
+        return [name for name in self.parameters if self.priors[name].distribution != "Fixed"]
+
+
+def _variable(name: str, prior: Prior, dims: tuple[str, ...], shape: tuple[int, ...]) -> Tensor:
+    def scaled(draw: Tensor) -> Tensor:
+        return prior.floor + (draw**0.5 if prior.on == "variance" else draw)
+
+    if prior.distribution == "Fixed":
+        return pt.as_tensor(np.full(shape, scaled(prior.arguments["value"])), name=name)
+    family = getattr(pm, prior.distribution)
+    arguments = {key: np.float64(value) for key, value in prior.arguments.items()}
+    if prior.on == "value" and not prior.floor:
+        return family(name, **arguments, dims=dims or None, shape=shape)
+    raw = f"{name}_variance" if prior.on == "variance" else f"{name}_above_floor"
+    draw = family(raw, **arguments, dims=dims or None, shape=shape)
+    return pm.Deterministic(name, scaled(draw), dims=dims or None)
+
+
+class Evaluator:
+    """Parameter values to the numeric system and the kept quantities. Safe to share by threads.
+
+    `compiled` pays a compilation for speed, which is worth it for thousands of draws.
+    """
+
+    def __init__(self, graph: Graph, *, compiled: bool) -> None:
+        self._system, self._lock = graph.system, threading.Lock()
+        self._kept = list(graph.kept)
+        self._inputs = {name: graph.parameters[name].type(name) for name in graph.sampled}
+        wanted = {key: pt.as_tensor(value) for key, value in graph.system.arrays().items()}
+        wanted |= {f"kept:{name}": value for name, value in graph.kept.items()}
+        # Data can be large, and would be copied on every call.
+        self._data = {
+            key: value.data if isinstance(value, Constant) else value.get_value()
+            for key, value in wanted.items()
+            if isinstance(value, Constant | SharedVariable)
+        }
+        self._computed = [key for key in wanted if key not in self._data]
+        outputs = graph_replace(
+            [wanted[key] for key in self._computed],
+            {graph.parameters[name]: new for name, new in self._inputs.items()},
+            strict=False,
+        )
+        self._function = pytensor.function(
+            list(self._inputs.values()),
+            outputs,
+            mode="NUMBA" if compiled else "FAST_COMPILE",
+            on_unused_input="ignore",
+        )
+
+    def __call__(self, values: Mapping[str, Any]) -> tuple[StateSpace, dict[str, Array]]:
+        arguments = [np.asarray(values[name], "float64") for name in self._inputs]
+        with self._lock:
+            computed = self._function(*arguments)
+        arrays = self._data | dict(zip(self._computed, computed, strict=True))
+        kept = {name: arrays.pop(f"kept:{name}") for name in self._kept}
+        return self._system.with_arrays(arrays), kept

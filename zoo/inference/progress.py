@@ -1,0 +1,37 @@
+"""Progress on standard error: bars in a terminal or a notebook, and plain lines in a log."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bars
+
+
+class Progress:
+    def __init__(self, enabled: bool) -> None:
+        self.console = Console(stderr=True, quiet=not enabled, highlight=False)
+
+    def say(self, message: str) -> None:
+        self.console.print(message, markup=False, emoji=False, soft_wrap=True)
+
+    @contextmanager
+    def bar(self, label: str, total: int) -> Iterator[Callable[[int], None]]:
+        """Yields a function that takes the number of steps done so far."""
+        if self.console.is_terminal or self.console.is_jupyter:
+            columns = TextColumn(label, markup=False), BarColumn(), TaskProgressColumn()
+            with Bars(*columns, TimeElapsedColumn(), console=self.console) as bars:
+                task = bars.add_task(label, total=total)
+                yield lambda done: bars.update(task, completed=done)
+                bars.update(task, completed=total)
+            return
+        reported = 0
+
+        def log(done: int) -> None:
+            nonlocal reported
+            if reported < (quarter := 4 * done // total) < 4:
+                reported = quarter
+                self.say(f"{label}: {25 * quarter}%")
+
+        self.say(f"{label}...")
+        yield log

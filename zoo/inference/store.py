@@ -1,0 +1,59 @@
+"""The fit file: a DataTree in NetCDF that plain ArviZ opens. `docs/fit-file.md` has its layout."""
+
+from importlib.metadata import version
+from pathlib import Path
+
+import xarray as xr
+
+from zoo.errors import InputError
+from zoo.io.files import PathLike, atomic
+
+FORMAT_VERSION = 1
+GROUPS = (
+    "posterior",
+    "sample_stats",
+    "log_likelihood",
+    "one_step_log_likelihood",
+    "observed_data",
+    "constant_data",
+    "paths",
+    "components",
+)
+_PACKAGES = ("liquidity-zoo", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "xarray")
+
+
+def package_versions() -> dict[str, str]:
+    return {name: version(name) for name in _PACKAGES}
+
+
+def save(tree: xr.DataTree, path: PathLike) -> None:
+    with atomic(path) as partial:
+        tree.to_netcdf(partial, engine="h5netcdf")
+
+
+def load(path: PathLike) -> xr.DataTree:
+    """Read the whole file and close it, so that a fit can be saved over its own source."""
+    if not Path(path).is_file():
+        raise InputError(f"{path}: there is no such file. Check the path.")
+    try:
+        tree = xr.load_datatree(path, engine="h5netcdf")
+    except (OSError, ValueError, KeyError, RuntimeError):
+        raise InputError(
+            f"{path}: this is not a fit file, or it is damaged. Give a file written by `zoo fit`."
+        ) from None
+    found = tree.attrs.get("zoo_format")
+    if found is not None and found > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: its format is version {found}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade liquidity-zoo."
+        )
+    if found is None or any(group not in tree.children for group in GROUPS):
+        raise InputError(f"{path}: this NetCDF file is not a whole fit. Give one from `zoo fit`.")
+    return tree
+
+
+def with_parameters(paths: xr.Dataset, posterior: xr.Dataset) -> xr.Dataset:
+    """The paths together with the posterior draws that they belong to."""
+    chosen = posterior.isel(chain=paths["of_chain"].variable, draw=paths["of_draw"].variable)
+    merged = paths.merge(chosen.drop_vars(["chain", "draw"]), join="exact", compat="no_conflicts")
+    return merged.drop_vars(["of_chain", "of_draw"])

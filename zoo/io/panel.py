@@ -1,0 +1,77 @@
+"""The Panel: checked series on a common set of dates."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from zoo.errors import InputError
+from zoo.io.files import csv_text
+from zoo.io.series import Series, parse_series, pattern
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """Series in percent a year by date, oldest first, with NaN in missing cells.
+
+    Get one from `zoo.read_panel`, which checks the data. `frame` has a `date` index and canonical
+    column names; columns of no known role keep their own names.
+    """
+
+    frame: pd.DataFrame
+    source: str = "the data"
+    simulated: bool = False
+    origins: Mapping[str, str] = field(default_factory=dict, repr=False)
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(self.frame.index)
+
+    def series(self, role: str) -> list[Series]:
+        """The series of one role that hold any value, by name and then by tenor."""
+        filled = self.frame.columns[self.frame.notna().any()]
+        found = [s for s in map(parse_series, filled) if s is not None and s.role == role]
+        return sorted(found, key=lambda s: (s.name, s.years if s.tenor else 0))
+
+    def require(self, role: str, purpose: str) -> list[Series]:
+        """`series`, or an error that says what is missing and what it is needed for."""
+        if found := self.series(role):
+            return found
+        shown = ", ".join(self.frame.columns[:6]) + (", ..." if self.frame.shape[1] > 6 else "")
+        raise InputError(
+            f"{self.source}: no '{role}' column holds any value, and the model needs {purpose}. "
+            f"Add or rename columns as {pattern(role)}. The columns found are: {shown}."
+        )
+
+    def values(self, series: list[Series]) -> NDArray[np.float64]:
+        """The cells of these series, of shape (date, series)."""
+        return self.frame[[str(s) for s in series]].to_numpy(copy=True)
+
+    def steps(self) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+        """The distinct gaps between dates, in days, and for each date which one leads to it."""
+        days = np.diff(self.dates.to_numpy()) / np.timedelta64(1, "D")
+        if not len(days):
+            raise InputError(f"{self.source}: there is only one date. A model needs at least two.")
+        distinct, index = np.unique(days, return_inverse=True)
+        return distinct, np.r_[index[0], index]
+
+    def place(self, column: str) -> str:
+        """Where a column came from, for messages."""
+        return f"{self.origins.get(column, self.source)}, column '{column}'"
+
+    def to_csv(self) -> str:
+        """The text of a canonical CSV file."""
+        return csv_text(self.frame.reset_index())
+
+    def to_xarray(self) -> xr.DataArray:
+        coords = {"date": self.dates, "series": np.array(self.frame.columns, dtype=str)}
+        return xr.DataArray(self.frame.to_numpy(), coords, name="panel")
+
+    def __repr__(self) -> str:
+        label = "Simulated panel" if self.simulated else "Panel"
+        first, last = self.dates[[0, -1]].strftime("%Y-%m-%d")
+        dates, series = self.frame.shape
+        return f"<{label} from {self.source}: {series} series, {dates} dates, {first} to {last}>"

@@ -1,0 +1,73 @@
+"""Series names: `role:tenor`, `role:name:tenor` or `proxy:name`."""
+
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+
+_YEARS_PER = {"d": Fraction(1, 365), "w": Fraction(7, 365), "m": Fraction(1, 12), "y": Fraction(1)}
+_TENOR = re.compile(r"(\d+(?:\.\d+)?)\s*([dwmy])")
+
+MONEY_MARKET_ROLES = ("interbank", "ois", "repo", "quote")
+"""Quoted as simple interest, ACT/360."""
+RATE_ROLES = ("treasury", "bond", "treasury_par", "swap", *MONEY_MARKET_ROLES)
+_NAMED_ROLES = ("bond", "quote", "cds", "proxy")
+ROLES = (*RATE_ROLES, "spread", "cds", "proxy")
+
+
+def tenor_years(tenor: str) -> float:
+    """`3m` as 0.25. Months are twelfths of a year, and days 365ths."""
+    return float(_exact_years(tenor))
+
+
+def _exact_years(tenor: str) -> Fraction:
+    match = _TENOR.fullmatch(tenor.strip().lower())
+    if not match or not float(match[1]):
+        raise ValueError(f"'{tenor}' is not a tenor. Write it like 1d, 1w, 3m or 5y")
+    return Fraction(match[1]) * _YEARS_PER[match[2]]
+
+
+def canonical_tenor(tenor: str, role: str) -> str:
+    """One spelling per tenor and role: a year is `12m` in the money market and `1y` elsewhere."""
+    years = _exact_years(tenor)
+    if years == 1 and role in (*MONEY_MARKET_ROLES, "spread"):
+        return "12m"
+    for unit in "ymwd":
+        count = years / _YEARS_PER[unit]
+        if count.denominator == 1:
+            return f"{count}{unit}"
+    return f"{float(years):.10g}y"
+
+
+def pattern(role: str) -> str:
+    """How a column of this role is named, for messages."""
+    if role == "proxy":
+        return "proxy:NAME"
+    return f"{role}:NAME:TENOR" if role in _NAMED_ROLES else f"{role}:TENOR"
+
+
+@dataclass(frozen=True)
+class Series:
+    """A parsed column name. `name` or `tenor` is empty where the role has none."""
+
+    role: str
+    name: str = ""
+    tenor: str = ""
+
+    @property
+    def years(self) -> float:
+        return tenor_years(self.tenor)
+
+    def __str__(self) -> str:
+        return ":".join(part for part in (self.role, self.name, self.tenor) if part)
+
+
+def parse_series(column: str) -> Series | None:
+    """None if the name starts with no known role; ValueError if it does but is malformed."""
+    role, *parts = (part.strip() for part in column.lower().split(":"))
+    if role not in ROLES or not parts:
+        return None
+    if len(parts) != pattern(role).count(":") or not all(parts):
+        raise ValueError(f"a {role} column is named {pattern(role)}. Rename it")
+    if role == "proxy":
+        return Series(role, name=parts[0])
+    return Series(role, parts[0] if len(parts) == 2 else "", canonical_tenor(parts[-1], role))

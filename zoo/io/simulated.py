@@ -1,0 +1,28 @@
+"""The label that marks a CSV file as simulated, kept beside it so that the CSV stays canonical."""
+
+import json
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from zoo.io.files import PathLike, read_text, write_text
+
+
+def label_path(path: PathLike) -> Path:
+    return Path(path).with_suffix(".simulated.json")
+
+
+def _digest(text: str) -> str:
+    return sha256("\n".join(text.splitlines()).encode()).hexdigest()
+
+
+def write_label(path: PathLike, text: str, details: dict[str, Any]) -> None:
+    """Label the file at `path`, whose content is `text`."""
+    label = {"simulated": True, **details, "sha256": _digest(text)}
+    write_text(label_path(path), json.dumps(label, indent=1) + "\n")
+
+
+def is_labelled(path: PathLike) -> bool:
+    """Whether a label belongs to this very content, so real data saved over it is not mislabelled."""
+    label = label_path(path)
+    return label.is_file() and _digest(read_text(path)) in read_text(label)

@@ -1,0 +1,148 @@
+"""What a model defines. Everything else in the zoo is generic."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from zoo.io.panel import Panel
+
+if TYPE_CHECKING:
+    from zoo.statespace.system import StateSpace
+
+type Tensor = Any
+
+BASIS_POINTS = 100.0
+"""Per percent. Models work in percent and report in basis points."""
+
+
+class Parameters(Protocol):
+    """A model's handle on the PyMC graph that is being built."""
+
+    def __call__(self, name: str, *dims: str) -> Tensor:
+        """The parameter with this name in the priors file, one value per label of `dims`."""
+
+    def normal(self, name: str) -> tuple[Tensor, Tensor]:
+        """Mean and variance of a Normal prior that the filter integrates out."""
+
+    def data(self, name: str, values: ArrayLike) -> Tensor:
+        """Data as an input, so that compiled code is reused when only the data changes."""
+
+    def derive(self, name: str, value: Tensor, *dims: str) -> Tensor:
+        """Store a function of the parameters in the posterior."""
+
+    def keep(self, name: str, value: Tensor, *dims: str) -> Tensor:
+        """Store a function of the parameters with the paths, for components and outputs."""
+
+
+@dataclass(frozen=True)
+class Output:
+    """A quantity that a model computes from paths, and that the zoo puts bands on."""
+
+    compute: Callable[..., xr.DataArray]
+    unit: str
+    has_mean: bool
+
+    @property
+    def meaning(self) -> str:
+        return (self.compute.__doc__ or "").strip().splitlines()[0]
+
+
+def output(unit: str, *, has_mean: bool = True) -> Callable[[Callable[..., xr.DataArray]], Output]:
+    """Mark a method `f(self, paths)` as an output. Its docstring's first line describes it.
+
+    Set `has_mean=False` for a ratio whose posterior has no mean: only quantiles are reported.
+    """
+    return lambda compute: Output(compute, unit, has_mean)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """What `zoo simulate` starts from. The observed cells of `panel` are placeholders."""
+
+    panel: pd.DataFrame
+    parameters: dict[str, ArrayLike]
+    first_state: NDArray[np.float64]
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class NoOptions:
+    """For a model that has none."""
+
+
+class Model(ABC):
+    """One model applied to one panel.
+
+    `__init__` takes what it needs from the panel and sets:
+
+    - `observed`: the cells that the likelihood covers, (date, series), NaN where missing.
+    - `total`: the observed spread that the components add up to, (date, tenor), in percent.
+    - `coords`: labels of `state` and of the parameters' dimensions.
+    - `used`: the panel columns it took. The user is told about the rest.
+
+    Methods that take `paths` get a Dataset of draws along `sample`: every parameter, everything
+    kept, and `states` (sample, date, state).
+    """
+
+    name: ClassVar[str]
+    spread: ClassVar[str]
+    """What `total` is, in words."""
+    Options: ClassVar[type[Any]] = NoOptions
+    """A dataclass of what `--set` may change."""
+    priors_file: ClassVar[Path | None] = None
+    """For a model outside the package; built-in models use `priors/NAME.toml`."""
+    distortions: ClassVar[tuple[str, ...]] = ()
+    """Components that are no part of the true spread, and so of no share's denominator."""
+    default_periods: ClassVar[int] = 260
+
+    observed: xr.DataArray
+    total: xr.DataArray
+    coords: dict[str, Sequence[str]]
+    used: list[str]
+
+    def __init__(self, panel: Panel, options: Any) -> None:
+        self.panel, self.options = panel, options
+        self.notes: list[str] = []
+
+    @abstractmethod
+    def system(self, p: Parameters) -> "StateSpace":
+        """The state-space system, as PyTensor expressions of the parameters."""
+
+    @abstractmethod
+    def components(self, paths: xr.Dataset) -> dict[str, xr.DataArray]:
+        """The parts of the spread in percent, each broadcastable to (sample, date, tenor)."""
+
+    @classmethod
+    def scenario(cls, periods: int, rng: np.random.Generator) -> Scenario:
+        """True parameters and a panel's layout, for `zoo simulate`."""
+        raise NotImplementedError
+
+    def to_columns(self, observed: xr.DataArray) -> xr.DataArray:
+        """Simulated cells as panel columns: the inverse of how `observed` was made."""
+        return observed
+
+    @classmethod
+    def outputs(cls) -> dict[str, Output]:
+        names = dict.fromkeys(name for base in reversed(cls.__mro__) for name in vars(base))
+        return {
+            name: found for name in names if isinstance(found := getattr(cls, name, None), Output)
+        }
+
+    def by_date(self, values: ArrayLike, **labels: Sequence[Any]) -> xr.DataArray:
+        """Label an array whose first axis is the panel's dates."""
+        coords = {name: np.array([str(item) for item in items]) for name, items in labels.items()}
+        return xr.DataArray(values, {"date": self.panel.dates, **coords}, ("date", *coords))
+
+
+def stack_components(parts: dict[str, xr.DataArray]) -> xr.DataArray:
+    """Named parts as one array with a last dimension `component`."""
+    arrays = [part.reset_coords(drop=True) for part in parts.values()]
+    stacked = xr.concat(xr.broadcast(*arrays), "component", join="exact")
+    return stacked.assign_coords(component=list(parts)).transpose(..., "component")

@@ -1,0 +1,64 @@
+"""Check a model's options, given as Python values or as the text of `--set KEY=VALUE`."""
+
+import datetime as dt
+import math
+from collections.abc import Mapping
+from dataclasses import MISSING, Field, field, fields
+from typing import Any
+
+from zoo.errors import InputError, unknown
+
+_BOOLEANS = {"true": True, "yes": True, "false": False, "no": False}
+
+
+def option(default: Any, meaning: str, *choices: str) -> Any:
+    """A field of a model's Options. The default's type (str, bool, int or float) is the option's."""
+    return field(default=default, metadata={"meaning": meaning, "choices": choices})
+
+
+def _by_key(options: Any) -> dict[str, Field[Any]]:
+    """A field named for a Python keyword ends in an underscore that users do not type."""
+    return {entry.name.rstrip("_"): entry for entry in fields(options)}
+
+
+def parse_options(options_class: type[Any], given: Mapping[str, Any], model: str) -> Any:
+    known, values = _by_key(options_class), {}
+    for key, value in given.items():
+        if key not in known:
+            raise unknown("option", key, known, model)
+        values[known[key].name] = _convert(known[key], value, f"{model}, option '{key}'")
+    return options_class(**values)
+
+
+def _convert(entry: Field[Any], value: Any, place: str) -> Any:
+    text = f"{value:%Y-%m-%d}" if isinstance(value, dt.date) else str(value).strip()
+    kind = str if entry.default is MISSING else type(entry.default)
+    if choices := entry.metadata.get("choices"):
+        if text.lower() not in choices:
+            raise unknown("value", text, choices, place)
+        return text.lower()
+    try:
+        converted = _BOOLEANS[text.lower()] if kind is bool else kind(text)
+        if kind is not float or math.isfinite(converted):
+            return converted
+    except (KeyError, ValueError):
+        pass
+    expected = {bool: "true or false", int: "a whole number", float: "a number"}[kind]
+    raise InputError(f"{place}: cannot use '{text}'. Give {expected}.")
+
+
+def option_values(options: Any) -> dict[str, Any]:
+    """Every option's value, defaults included, under the key that users type."""
+    return {key: getattr(options, entry.name) for key, entry in _by_key(options).items()}
+
+
+def describe_options(options_class: type[Any]) -> list[dict[str, str]]:
+    return [
+        {
+            "option": key,
+            "default": str(entry.default),
+            "choices": ", ".join(entry.metadata.get("choices", ())),
+            "meaning": entry.metadata.get("meaning", ""),
+        }
+        for key, entry in _by_key(options_class).items()
+    ]

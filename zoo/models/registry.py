@@ -1,0 +1,53 @@
+"""Find models by name. A built-in model is announced by its priors file, so listing imports none."""
+
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from zoo.errors import InputError, unknown
+from zoo.io.files import bundled, read_toml
+from zoo.models.base import Model
+
+_registered: dict[str, type[Model]] = {}
+
+
+@cache
+def _built_in() -> dict[str, dict[str, Any]]:
+    files = sorted(bundled("priors").glob("*.toml"), key=lambda file: file.stem)
+    return {file.stem: read_toml(file)["model"] for file in files}
+
+
+def register[M: type[Model]](model: M) -> M:
+    """Make a model of your own known by its `name`. Works as a class decorator."""
+    if model.name in _built_in():
+        raise InputError(f"'{model.name}' is a built-in model. Give yours another name.")
+    if model.priors_file is None:
+        raise InputError(f"{model.name}: set `priors_file` to the path of its priors TOML.")
+    _registered[model.name] = model
+    return model
+
+
+def names() -> list[str]:
+    return [*_built_in(), *_registered]
+
+
+def priors_path(name: str) -> Path:
+    if name not in names():
+        raise unknown("model", name, names())
+    own = _registered[name].priors_file if name in _registered else None
+    return Path(own or bundled("priors") / f"{name}.toml")
+
+
+def describe(name: str) -> dict[str, str]:
+    header = read_toml(priors_path(name)).get("model", {})
+    return {"model": name} | {key: header.get(key, "") for key in ("summary", "needs", "paper")}
+
+
+def model_class(name: str) -> type[Model]:
+    if name in _registered:
+        return _registered[name]
+    if name not in _built_in():
+        raise unknown("model", name, names())
+    module, attribute = _built_in()[name]["class"].split(":")
+    return getattr(import_module(f"zoo.models.{module}"), attribute)

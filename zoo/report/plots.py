@@ -1,0 +1,144 @@
+"""Figures of bands and stacked components. Each draws exactly the summary that it is given."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib.dates as mdates
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from zoo.errors import InputError, unknown
+from zoo.io.files import PathLike, atomic
+
+# Okabe and Ito's palette, which readers with colour blindness can tell apart.
+COLOURS = {
+    "liquidity": "#0072B2",
+    "credit": "#D55E00",
+    "misreporting": "#009E73",
+    "residual": "#999999",
+    "total": "#000000",
+}
+_SPARE_COLOURS = ("#0072B2", "#E69F00", "#CC79A7", "#56B4E9", "#009E73", "#D55E00", "#F0E442")
+FORMATS = (".png", ".svg", ".pdf")
+
+
+def _colour(component: str, position: int) -> str:
+    return COLOURS.get(component, _SPARE_COLOURS[position % len(_SPARE_COLOURS)])
+
+
+def _plain(text: Any) -> str:
+    """Matplotlib would typeset what stands between dollar signs."""
+    return str(text).replace("$", r"\$")
+
+
+def select(summary: xr.Dataset, dim: str, labels: Sequence[str]) -> xr.Dataset:
+    if dim not in summary.dims:
+        raise InputError(f"'{summary.attrs['output']}' has no {dim}. Leave that choice out.")
+    known = summary[dim].values.tolist()
+    for label in labels:
+        if label not in known:
+            raise unknown(dim, label, known)
+    return summary.sel({dim: list(labels)})
+
+
+def _panels(summary: xr.Dataset, ax: Axes | None) -> tuple[Figure, list[tuple[Axes, xr.Dataset]]]:
+    """One Axes for each tenor, bank or other label besides the component."""
+    if "date" not in summary.dims:
+        raise InputError(f"'{summary.attrs['output']}' has no dates to plot. Print it instead.")
+    dims = [dim for dim in summary["median"].dims if dim not in ("date", "component")]
+    positions = np.ndindex(*(summary.sizes[dim] for dim in dims))
+    pieces = [summary.isel(dict(zip(dims, position, strict=True))) for position in positions]
+    if ax is not None:
+        if len(pieces) > 1:
+            raise InputError(f"one Axes holds one panel, not {len(pieces)}. Choose a {dims[0]}.")
+        figure, axes = ax.get_figure(root=True), [ax]
+    else:
+        import matplotlib.pyplot as plt
+
+        columns = min(len(pieces), 1 if len(pieces) < 4 else 2 if len(pieces) < 9 else 4)
+        rows = -(-len(pieces) // columns)
+        size = (4 + 4 * columns if columns < 4 else 16, 1.4 + 2.5 * rows)
+        figure = plt.figure(figsize=size, layout="constrained")
+        axes = [figure.add_subplot(rows, columns, i + 1) for i in range(len(pieces))]
+    assert figure is not None
+    for axis, piece in zip(axes, pieces, strict=True):
+        axis.set_title(_plain(", ".join(str(piece[dim].item()) for dim in dims)), loc="left")
+        axis.set_ylabel({"bp": "basis points"}.get(summary.attrs["unit"], summary.attrs["unit"]))
+        locator = mdates.AutoDateLocator(minticks=3, maxticks=8)
+        axis.xaxis.set_major_locator(locator)
+        axis.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
+        axis.spines[["top", "right"]].set_visible(False)
+        axis.grid(axis="y", color="#E5E5E5")
+        axis.set_axisbelow(True)
+    return figure, list(zip(axes, pieces, strict=True))
+
+
+def _finish(figure: Figure, first: Axes, summary: xr.Dataset, what: str, own: bool) -> Figure:
+    """Title and legend. The title carries the warnings, since figures travel on their own."""
+    title = f"{summary.attrs['model']}: {what}"
+    flags = ["SIMULATED DATA"] if summary.attrs["simulated"] else []
+    flags += [] if summary.attrs["converged"] else ["NOT CONVERGED"]
+    title = _plain(f"{title} [{', '.join(flags)}]" if flags else title)
+    handles, labels = first.get_legend_handles_labels()
+    if own:
+        figure.suptitle(title)
+        figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
+    else:
+        first.set_title(", ".join(filter(None, [title, first.get_title("left")])), loc="left")
+        first.legend(frameon=False)
+    return figure
+
+
+def _by_component(piece: xr.Dataset) -> dict[str, xr.Dataset]:
+    if "component" not in piece.dims:
+        return {piece.attrs["output"]: piece}
+    return {str(name): piece.sel(component=name) for name in piece["component"].values}
+
+
+def _observed(axis: Axes, total: xr.Dataset) -> None:
+    axis.plot(total["date"], total["median"], color=COLOURS["total"], lw=0.9, label="observed")
+
+
+def plot_bands(summary: xr.Dataset, ax: Axes | None = None) -> Figure:
+    """Posterior medians with their bands."""
+    figure, panels = _panels(summary, ax)
+    for axis, piece in panels:
+        for position, (name, band) in enumerate(_by_component(piece).items()):
+            if name == "total":
+                _observed(axis, band)
+                continue
+            colour, dates = _colour(name, position), band["date"].values
+            axis.fill_between(dates, band["lower"], band["upper"], color=colour, alpha=0.22, lw=0)
+            axis.plot(dates, band["median"], color=colour, lw=1.4, label=_plain(name))
+    what = f"{summary.attrs['title']}, median and {100 * summary.attrs['prob']:g}% band"
+    return _finish(figure, panels[0][0], summary, what, ax is None)
+
+
+def plot_stack(summary: xr.Dataset, ax: Axes | None = None) -> Figure:
+    """Posterior means, which add up: positive parts above zero and negative parts below."""
+    if "component" not in summary.dims:
+        raise InputError(f"'{summary.attrs['output']}' has no components to stack. Plot its bands.")
+    figure, panels = _panels(summary, ax)
+    for axis, piece in panels:
+        above = below = np.zeros(piece.sizes["date"])
+        for position, (name, band) in enumerate(_by_component(piece).items()):
+            if name == "total":
+                _observed(axis, band)
+                continue
+            mean, dates = band["mean"].values, band["date"].values
+            style: dict[str, Any] = {"color": _colour(name, position), "alpha": 0.8, "lw": 0}
+            axis.fill_between(dates, above, above + mean.clip(min=0), label=_plain(name), **style)
+            axis.fill_between(dates, below, below + mean.clip(max=0), **style)
+            above, below = above + mean.clip(min=0), below + mean.clip(max=0)
+    what = f"{summary.attrs['title']}, posterior means"
+    return _finish(figure, panels[0][0], summary, what, ax is None)
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    if Path(path).suffix.lower() not in FORMATS:
+        raise InputError(f"{path}: unknown figure format. End the name in {', '.join(FORMATS)}.")
+    with atomic(path) as partial:
+        figure.savefig(partial, dpi=130)

@@ -1,0 +1,234 @@
+"""A finished fit, and everything that can be asked of it."""
+
+import json
+import tomllib
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from zoo.analysis import tables
+from zoo.analysis.bands import bands, check_prob, with_residual
+from zoo.errors import InputError, unknown
+from zoo.inference import store
+from zoo.inference.diagnostics import Diagnostics, psis_loo
+from zoo.inference.priors import Priors, parse_priors
+from zoo.inference.progress import Progress
+from zoo.io.files import PathLike
+from zoo.io.panel import Panel
+from zoo.io.series import tenor_years
+from zoo.models import registry
+from zoo.models.base import Model
+from zoo.models.options import parse_options
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from zoo.inference.paths import Posterior
+
+COMPONENTS = "components"
+
+
+class Fit:
+    """A posterior with its data, priors and settings. Made by `zoo.fit` or `zoo.load`.
+
+    `tree` is the DataTree that ArviZ takes. Where a method has an argument `of`, that names one
+    of `outputs()`; the default is the components of the spread.
+    """
+
+    def __init__(self, tree: xr.DataTree) -> None:
+        self.tree = tree
+
+    def _record(self, key: str) -> Any:
+        return json.loads(self.tree.attrs[key])
+
+    @property
+    def model(self) -> str:
+        return self.tree.attrs["model"]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self._record("options")
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The sampler's settings, the seed among them."""
+        return self._record("settings")
+
+    @property
+    def notes(self) -> list[str]:
+        """What was left out of the data, and what else a reader should know."""
+        return self._record("notes")
+
+    @property
+    def priors(self) -> Priors:
+        return parse_priors(tomllib.loads(self.tree.attrs["priors"]), "the fit's priors")
+
+    @property
+    def panel(self) -> Panel:
+        cells = self.tree["constant_data"]["panel"]
+        dates = pd.DatetimeIndex(cells["date"].values, name="date").as_unit("us")
+        frame = pd.DataFrame(cells.values, dates, cells["column"].values.tolist())
+        return Panel(frame, self.tree.attrs["source"], bool(self.tree.attrs["simulated"]))
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        record = self._record("diagnostics")
+        return Diagnostics(**record | {"high_k_dates": tuple(record["high_k_dates"])})
+
+    @cached_property
+    def _model(self) -> Model:
+        if self.model not in registry.names():
+            raise InputError(
+                f"this needs the code of the model '{self.model}', which is not built in. Import "
+                "the file that defines it, and pass its class to zoo.register."
+            )
+        model_class = registry.model_class(self.model)
+        return model_class(self.panel, parse_options(model_class.Options, self.options, self.model))
+
+    @cached_property
+    def _posterior(self) -> "Posterior":
+        from zoo.inference.graph import Graph
+        from zoo.inference.paths import Posterior
+        from zoo.inference.sampling import available_cores
+
+        graph, draws = Graph(self._model, self.priors), self.tree["posterior"].to_dataset()
+        return Posterior(graph, draws, available_cores(), Progress(enabled=False))
+
+    def _labels(self) -> dict[str, Any]:
+        """What must travel with every result."""
+        simulated = int(self.tree.attrs["simulated"])
+        return {"model": self.model, "simulated": simulated, "converged": int(self.diagnostics.ok)}
+
+    def save(self, path: PathLike) -> None:
+        """Write the fit as NetCDF. An existing file is replaced only once the new one is whole."""
+        store.save(self.tree, path)
+
+    def summary(self, prob: float = 0.9) -> pd.DataFrame:
+        """ArviZ's summary of the parameters, with equal-tailed intervals."""
+        import arviz as az
+
+        check_prob(prob)
+        posterior = self.tree["posterior"].to_dataset()
+        helpers = [f"{name}_{kind}" for name in self.priors for kind in ("above_floor", "variance")]
+        shown = posterior.drop_vars([n for n in helpers if n not in self.priors], errors="ignore")
+        table = az.summary(shown, ci_prob=prob, ci_kind="eti", round_to="none")
+        return pd.DataFrame(table).rename_axis("parameter")
+
+    def outputs(self) -> pd.DataFrame:
+        """The names that `of` takes, with their units and meanings."""
+        rows = [(COMPONENTS, "bp", f"The parts of the spread: {self.tree.attrs['spread']}.")]
+        rows += [(name, out.unit, out.meaning) for name, out in self._model.outputs().items()]
+        return pd.DataFrame(rows, columns=["output", "unit", "meaning"]).set_index("output")
+
+    def draws(self, of: str = COMPONENTS) -> xr.DataArray:
+        """Joint posterior draws along `sample`."""
+        if of == COMPONENTS:
+            values, unit = with_residual(self.tree[COMPONENTS].to_dataset()), "bp"
+            title = self.tree.attrs["spread"]
+        else:
+            known = self._model.outputs()
+            if of not in known:
+                raise unknown("output", of, [COMPONENTS, *known], self.model)
+            paths, posterior = (self.tree[group].to_dataset() for group in ("paths", "posterior"))
+            values = known[of].compute(self._model, store.with_parameters(paths, posterior))
+            unit, title = known[of].unit, of.replace("_", " ")
+        ordered = values.transpose("sample", "date", ..., missing_dims="ignore").rename(of)
+        return ordered.drop_attrs().assign_attrs(self._labels(), output=of, title=title, unit=unit)
+
+    def _has_mean(self, of: str) -> bool:
+        return of == COMPONENTS or self._model.outputs()[of].has_mean
+
+    def bands(self, of: str = COMPONENTS, *, prob: float = 0.9) -> xr.Dataset:
+        """`mean`, `lower`, `median` and `upper` of an output. The band is equal-tailed."""
+        return bands(self.draws(of), prob, has_mean=self._has_mean(of))
+
+    def decompose(self, prob: float = 0.9) -> xr.Dataset:
+        """Bands of the components by (date, tenor, component), in basis points."""
+        return self.bands(prob=prob)
+
+    def shares(self, of: str = COMPONENTS, *, prob: float = 0.9) -> xr.Dataset:
+        """Each component's average level, and its share of the true spread."""
+        table = tables.shares(self.draws(of), self._record("distortions"), prob)
+        return table.assign_attrs(self._labels())
+
+    def variance(self, of: str = COMPONENTS, *, prob: float = 0.9) -> xr.Dataset:
+        """The spread's variance over time, by component."""
+        return tables.variance(self.draws(of), prob).assign_attrs(self._labels())
+
+    def events(
+        self, windows: Mapping[str, tables.Window], of: str = COMPONENTS, *, prob: float = 0.9
+    ) -> xr.Dataset:
+        """Changes over windows given as `{name: (start, end)}`, with the probability of each sign."""
+        table = tables.events(self.draws(of), windows, prob)
+        return table if self._has_mean(of) else table.assign(mean=table["mean"].where(False))
+
+    def loo(self) -> Any:
+        """ArviZ's PSIS estimate of leave-one-date-out predictive accuracy."""
+        return psis_loo(self.tree)
+
+    def log_likelihood(self, by: str = "date") -> xr.DataArray:
+        """Leave-one-out log densities in every draw, by `date` or by `cell`.
+
+        Cells are computed on demand, at 4 bytes per cell and draw.
+        """
+        if by not in ("date", "cell"):
+            raise unknown("unit of leave-one-out", by, ("date", "cell"))
+        if by == "cell":
+            return self._posterior.cell_terms()
+        return self.tree["log_likelihood"].to_dataset()["y"]
+
+    def _for_plot(
+        self, of: str, prob: float, tenor: str | None, components: Sequence[str] | None
+    ) -> xr.Dataset:
+        from zoo.report.plots import select
+
+        summary = self.bands(of, prob=prob)
+        if tenor is not None:
+            summary = select(summary, "tenor", [_spelled_as_in(summary, tenor)])
+        if components is not None:
+            return select(summary, "component", components)
+        if of == COMPONENTS:
+            absent = (summary["lower"].fillna(0) == 0) & (summary["upper"].fillna(0) == 0)
+            summary = summary.sel(component=~absent.all(["date", "tenor"]))
+        return summary
+
+    def plot_bands(
+        self,
+        of: str = COMPONENTS,
+        *,
+        prob: float = 0.9,
+        tenor: str | None = None,
+        components: Sequence[str] | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Medians and bands, one panel per tenor. The data behind it is `bands(of)`."""
+        from zoo.report.plots import plot_bands
+
+        summary = self._for_plot(of, prob, tenor, components)
+        if components is None and of == COMPONENTS:
+            summary = summary.drop_sel(component="residual", errors="ignore")
+        return plot_bands(summary, ax)
+
+    def plot_stack(
+        self, of: str = COMPONENTS, *, tenor: str | None = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """The components' posterior means, stacked under the observed spread."""
+        from zoo.report.plots import plot_stack
+
+        return plot_stack(self._for_plot(of, 0.9, tenor, None), ax)
+
+    def __repr__(self) -> str:
+        return f"Fit of {self.model} to {self.panel!r}\n{self.diagnostics}"
+
+
+def _spelled_as_in(summary: xr.Dataset, tenor: str) -> str:
+    """`1y` finds `12m`. Anything else comes back as given, for the caller to refuse."""
+    known = summary["tenor"].values.tolist() if "tenor" in summary.dims else []
+    try:
+        return next(label for label in known if tenor_years(label) == tenor_years(tenor))
+    except (StopIteration, ValueError):
+        return tenor

@@ -1,0 +1,39 @@
+"""The demo: the zoo's main job from start to end, on bundled simulated data."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from zoo import api
+from zoo.analysis.bands import to_table
+from zoo.io.files import PathLike, bundled, check_writable, csv_text, write_text
+
+MODELS = ("tvp-misreporting", "tvp-truthful")
+PANEL = "simulated_libor_panel.csv"
+SEED = 1
+
+
+def demo(out: PathLike = "zoo-demo", *, progress: bool = True) -> pd.DataFrame:
+    """Fit the full and the truthful model to a simulated panel, and return their comparison.
+
+    Writes both fits, `comparison.csv`, `bands.csv`, `bands.png` and `stack.png` to the folder `out`.
+    The table's `attrs["converged"]` says whether both fits passed their diagnostics.
+    """
+    import matplotlib.pyplot as plt
+
+    from zoo.report import plots
+
+    folder = Path(out)
+    check_writable(folder / "bands.png")
+    fits = []
+    for model in MODELS:
+        fits.append(api.fit(model, bundled("data") / PANEL, seed=SEED, progress=progress))
+        fits[-1].save(folder / f"{model}.nc")
+    table = api.compare(fits)
+    table.attrs["converged"] = all(fit.diagnostics.ok for fit in fits)
+    write_text(folder / "comparison.csv", csv_text(table.reset_index()))
+    write_text(folder / "bands.csv", csv_text(to_table(fits[0].decompose())))
+    for name, figure in (("bands", fits[0].plot_bands()), ("stack", fits[0].plot_stack())):
+        plots.save(figure, folder / f"{name}.png")
+        plt.close(figure)
+    return table
