@@ -23,7 +23,7 @@ def covariances(rng, count, n):
 
 
 def random_system(rng, kind, dates=12, series=5, n=3):
-    """`kind` is constant, regime (a break half-way), per_date or walk (sparse, as the TVP models)."""
+    """`kind` is constant, regime (a break half-way), per_date or walk (sparse loadings)."""
     index = {
         "constant": np.zeros(dates, int),
         "regime": (np.arange(dates) >= dates // 2).astype(int),

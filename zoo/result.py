@@ -69,7 +69,7 @@ class Fit:
 
     @property
     def panel(self) -> Panel:
-        cells = self.tree["constant_data"]["panel"]
+        cells = self.tree["constant_data"].to_dataset()["panel"]
         dates = pd.DatetimeIndex(cells["date"].values, name="date").as_unit("us")
         frame = pd.DataFrame(cells.values, dates, cells["column"].values.tolist())
         return Panel(frame, self.tree.attrs["source"], bool(self.tree.attrs["simulated"]))
@@ -162,7 +162,7 @@ class Fit:
     def events(
         self, windows: Mapping[str, tables.Window], of: str = COMPONENTS, *, prob: float = 0.9
     ) -> xr.Dataset:
-        """Changes over windows given as `{name: (start, end)}`, with the probability of each sign."""
+        """Changes over windows `{name: (start, end)}`, with the probability of each sign."""
         table = tables.events(self.draws(of), windows, prob)
         return table if self._has_mean(of) else table.assign(mean=table["mean"].where(False))
 

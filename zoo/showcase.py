@@ -16,7 +16,7 @@ SEED = 1
 def demo(out: PathLike = "zoo-demo", *, progress: bool = True) -> pd.DataFrame:
     """Fit the full and the truthful model to a simulated panel, and return their comparison.
 
-    Writes both fits, `comparison.csv`, `bands.csv`, `bands.png` and `stack.png` to the folder `out`.
+    Writes both fits, `comparison.csv`, `bands.csv`, `bands.png` and `stack.png` into `out`.
     The table's `attrs["converged"]` says whether both fits passed their diagnostics.
     """
     import matplotlib.pyplot as plt

@@ -84,7 +84,7 @@ class Diagnostics:
             f"above {self.pareto_k_limit:.2f} on {count} of {self.dates} dates"
         )
         if not self.loo_ok:
-            shown = ", ".join(self.high_k_dates[:5]) + (", ..." if count > 5 else "")
+            shown = ", ".join(self.high_k_dates[:5]) + (" and others" if count > 5 else "")
             lines.append(
                 f"        LOO is unreliable, and likely too kind, on {shown}. Those dates move the "
                 "posterior a lot: check them for data errors, and trust a comparison only if it "

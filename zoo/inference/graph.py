@@ -1,19 +1,19 @@
 """Build a model's PyMC graph from its priors, and evaluate its system at given parameters."""
 
-import threading
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.compile import SharedVariable
 from pytensor.graph import Constant, graph_replace
 
 from zoo.errors import InputError
+from zoo.inference.functions import compile_function, interpret_function
 from zoo.inference.priors import Prior, Priors
+from zoo.inference.transforms import Softplus
 from zoo.models.base import Model, Tensor
 from zoo.statespace.compiled import Array
 from zoo.statespace.system import StateSpace, observe
@@ -77,7 +77,9 @@ def _variable(name: str, prior: Prior, dims: tuple[str, ...], shape: tuple[int, 
     if prior.distribution == "Fixed":
         return pt.as_tensor(np.full(shape, scaled(prior.arguments["value"])), name=name)
     family = getattr(pm, prior.distribution)
-    arguments = {key: np.float64(value) for key, value in prior.arguments.items()}
+    arguments: dict[str, Any] = {key: np.float64(value) for key, value in prior.arguments.items()}
+    if prior.distribution == "HalfNormal":
+        arguments["default_transform"] = Softplus(knee=prior.arguments["sigma"] / 10)
     if prior.on == "value" and not prior.floor:
         return family(name, **arguments, dims=dims or None, shape=shape)
     raw = f"{name}_variance" if prior.on == "variance" else f"{name}_above_floor"
@@ -86,13 +88,14 @@ def _variable(name: str, prior: Prior, dims: tuple[str, ...], shape: tuple[int, 
 
 
 class Evaluator:
-    """Parameter values to the numeric system and the kept quantities. Safe to share by threads.
+    """Parameter values to the numeric system and the kept quantities.
 
-    `compiled` pays a compilation for speed, which is worth it for thousands of draws.
+    `compiled` pays a compilation for speed, which is worth it for thousands of draws, and
+    lets threads share it.
     """
 
     def __init__(self, graph: Graph, *, compiled: bool) -> None:
-        self._system, self._lock = graph.system, threading.Lock()
+        self._system = graph.system
         self._kept = list(graph.kept)
         self._inputs = {name: graph.parameters[name].type(name) for name in graph.sampled}
         wanted = {key: pt.as_tensor(value) for key, value in graph.system.arrays().items()}
@@ -109,17 +112,11 @@ class Evaluator:
             {graph.parameters[name]: new for name, new in self._inputs.items()},
             strict=False,
         )
-        self._function = pytensor.function(
-            list(self._inputs.values()),
-            outputs,
-            mode="NUMBA" if compiled else "FAST_COMPILE",
-            on_unused_input="ignore",
-        )
+        make = compile_function if compiled else interpret_function
+        self._function = make(list(self._inputs.values()), outputs)
 
     def __call__(self, values: Mapping[str, Any]) -> tuple[StateSpace, dict[str, Array]]:
-        arguments = [np.asarray(values[name], "float64") for name in self._inputs]
-        with self._lock:
-            computed = self._function(*arguments)
+        computed = self._function(*(np.array(values[name], "float64") for name in self._inputs))
         arrays = self._data | dict(zip(self._computed, computed, strict=True))
         kept = {name: arrays.pop(f"kept:{name}") for name in self._kept}
         return self._system.with_arrays(arrays), kept

@@ -85,7 +85,7 @@ class Posterior:
 
 
 def stack_paths(graph: Graph, draws: list[dict[str, Array]]) -> xr.Dataset:
-    """Label states, kept quantities and fixed parameters, with one `sample` per entry of `draws`."""
+    """Label states, kept quantities and fixed parameters, with one `sample` per draw."""
     dims = {"states": ("date", "state"), **graph.dims}
     variables = {
         name: (("sample", *dims[name]), np.stack([draw[name] for draw in draws]))

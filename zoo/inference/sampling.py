@@ -3,18 +3,27 @@
 import itertools
 import os
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
 
+import numpy as np
 import nutpie
 import pymc as pm
 import xarray as xr
+from nutpie.compiled_pyfunc import from_pyfunc
 from threadpoolctl import threadpool_limits
 
 from zoo.errors import InputError, unknown
+from zoo.inference.density import Density
 from zoo.inference.graph import Graph
 from zoo.inference.progress import Progress
+from zoo.inference.starts import scattered
+from zoo.statespace.compiled import Array
+
+type Start = Callable[[int], Array]
+"""From a seed to a chain's first point."""
 
 SAMPLERS = ("nutpie", "pymc")
 # One vocabulary for both samplers: PyMC's, which ArviZ expects.
@@ -76,54 +85,74 @@ class Settings:
 
 def sample(graph: Graph, settings: Settings, progress: Progress) -> tuple[xr.Dataset, xr.Dataset]:
     """The posterior and the sampler's statistics."""
+    density = Density(graph)
     run = _nutpie if settings.sampler == "nutpie" else _pymc
     # Chains already fill the cores, and BLAS threads would only compete with them.
     with threadpool_limits(1):
-        trace = run(graph, settings, progress)
-    posterior, found = trace["posterior"].to_dataset(), trace["sample_stats"].to_dataset()
-    complete = (posterior.sizes["chain"], posterior.sizes["draw"]) == (
-        settings.chains,
-        settings.draws,
-    )
-    if not complete or found["energy"].isnull().any():
+
+        def start(seed: int) -> Array:
+            return scattered(density, np.random.default_rng(seed))
+
+        start(settings.seed)  # compiles, and refuses an impossible model, before the bar appears
+        with progress.bar("Sampling", settings.chains * (settings.tune + settings.draws)) as update:
+            points, found = run(graph, density, start, settings, update)
+    if points.shape[:2] != (settings.chains, settings.draws) or np.isnan(points).any():
         raise KeyboardInterrupt  # both samplers swallow it, and return what they have
     statistics = {
         name: found[name if name in found else other] for name, other in _STATISTICS.items()
     }
-    return posterior.drop_attrs(), xr.Dataset(statistics).drop_attrs()
+    return density.constrain(points), xr.Dataset(statistics).drop_attrs()
 
 
-def _nutpie(graph: Graph, settings: Settings, progress: Progress) -> xr.DataTree:
-    compiled = nutpie.compile_pymc_model(graph.pymc)
-    with progress.bar("Sampling", settings.chains * (settings.tune + settings.draws)) as update:
-        return nutpie.sample(
-            compiled,
-            draws=settings.draws,
-            tune=settings.tune,
-            chains=settings.chains,
-            cores=settings.cores,
-            seed=settings.seed,
-            target_accept=settings.target_accept,
-            adaptation="low_rank",
-            save_warmup=False,
-            progress_bar=False,
-            progress_callback=lambda chains: update(sum(c.finished_draws for c in chains)),
-        )
+def _nutpie(
+    _graph: Graph, density: Density, start: Start, settings: Settings, update: Callable[[int], None]
+) -> tuple[Array, xr.Dataset]:
+    model = from_pyfunc(
+        len(density.centre),
+        make_logp_fn=lambda: density,
+        make_expand_fn=lambda *_: lambda point: {"point": np.array(point)},
+        expanded_dtypes=[np.dtype("float64")],
+        expanded_shapes=[density.centre.shape],
+        expanded_names=["point"],
+        make_initial_point_fn=start,
+    )
+    trace = nutpie.sample(
+        model,
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=settings.cores,
+        seed=settings.seed,
+        target_accept=settings.target_accept,
+        adaptation="low_rank",
+        save_warmup=False,
+        progress_bar=False,
+        progress_callback=lambda chains: update(sum(chain.finished_draws for chain in chains)),
+    )
+    return trace["posterior"]["point"].values, trace["sample_stats"].to_dataset()
 
 
-def _pymc(graph: Graph, settings: Settings, progress: Progress) -> xr.DataTree:
+def _pymc(
+    graph: Graph, density: Density, start: Start, settings: Settings, update: Callable[[int], None]
+) -> tuple[Array, xr.Dataset]:
+    seeds = np.random.SeedSequence(settings.seed).generate_state(settings.chains)
     done = itertools.count(1)
-    with progress.bar("Sampling", settings.chains * (settings.tune + settings.draws)) as update:
-        return pm.sample(
-            model=graph.pymc,
-            nuts_sampler="pymc",
-            draws=settings.draws,
-            tune=settings.tune,
-            chains=settings.chains,
-            cores=min(settings.cores, settings.chains),
-            random_seed=settings.seed,
-            target_accept=settings.target_accept,
-            quiet=True,
-            compute_convergence_checks=False,
-            callback=lambda **_: update(next(done)),
-        )
+    trace = pm.sample(
+        model=graph.pymc,
+        nuts_sampler="pymc",
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=min(settings.cores, settings.chains),
+        random_seed=settings.seed,
+        target_accept=settings.target_accept,
+        init="adapt_diag",
+        initvals=[density.by_name(start(seed)) for seed in seeds],
+        idata_kwargs={"include_transformed": True},
+        quiet=True,
+        compute_convergence_checks=False,
+        callback=lambda **_: update(next(done)),
+    )
+    values = [trace["posterior"][name].values for name in density.by_name(density.centre)]
+    points = np.concatenate([value.reshape(*value.shape[:2], -1) for value in values], axis=-1)
+    return points, trace["sample_stats"].to_dataset()

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 
 _YEARS_PER = {"d": Fraction(1, 365), "w": Fraction(7, 365), "m": Fraction(1, 12), "y": Fraction(1)}
 _TENOR = re.compile(r"(\d+(?:\.\d+)?)\s*([dwmy])")
@@ -19,6 +20,7 @@ def tenor_years(tenor: str) -> float:
     return float(_exact_years(tenor))
 
 
+@cache
 def _exact_years(tenor: str) -> Fraction:
     match = _TENOR.fullmatch(tenor.strip().lower())
     if not match or not float(match[1]):

@@ -23,6 +23,6 @@ def write_label(path: PathLike, text: str, details: dict[str, Any]) -> None:
 
 
 def is_labelled(path: PathLike) -> bool:
-    """Whether a label belongs to this very content, so real data saved over it is not mislabelled."""
+    """Whether a label belongs to this very content, and not to a file since overwritten."""
     label = label_path(path)
     return label.is_file() and _digest(read_text(path)) in read_text(label)

@@ -57,13 +57,14 @@ def match_quotes(panel: Panel) -> BankQuotes:
     no_cds = quoted & ~no_ois & np.isnan(cds)
     kept = quoted & ~no_ois & ~no_cds
     if not kept.any():
-        raise InputError(f"{panel.source}: {_why_nothing_matches(no_cds.any(), quotes[0])}")
+        raise InputError(f"{panel.source}: {_why_nothing_matches(bool(no_cds.any()), quotes[0])}")
     for lost, what in ((no_ois, "OIS rate"), (no_cds, "CDS premium")):
         if lost.any():
             counts = zip(banks, lost.sum(axis=(0, 2)), strict=True)
             by_bank = ", ".join(f"{bank} {count}" for bank, count in counts if count)
             notes.append(
-                f"Left out {lost.sum()} of {quoted.sum()} quotes whose {what} is missing: {by_bank}."
+                f"Left out {lost.sum()} of {quoted.sum()} quotes whose {what} is missing: "
+                f"{by_bank}."
             )
     if negative := (kept & (cds < 0)).sum():
         notes.append(

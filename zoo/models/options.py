@@ -12,7 +12,7 @@ _BOOLEANS = {"true": True, "yes": True, "false": False, "no": False}
 
 
 def option(default: Any, meaning: str, *choices: str) -> Any:
-    """A field of a model's Options. The default's type (str, bool, int or float) is the option's."""
+    """A field of a model's Options. Its type is its default's: str, bool, int or float."""
     return field(default=default, metadata={"meaning": meaning, "choices": choices})
 
 
@@ -32,7 +32,7 @@ def parse_options(options_class: type[Any], given: Mapping[str, Any], model: str
 
 def _convert(entry: Field[Any], value: Any, place: str) -> Any:
     text = f"{value:%Y-%m-%d}" if isinstance(value, dt.date) else str(value).strip()
-    kind = str if entry.default is MISSING else type(entry.default)
+    kind: Any = str if entry.default is MISSING else type(entry.default)
     if choices := entry.metadata.get("choices"):
         if text.lower() not in choices:
             raise unknown("value", text, choices, place)

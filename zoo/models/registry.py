@@ -1,4 +1,4 @@
-"""Find models by name. A built-in model is announced by its priors file, so listing imports none."""
+"""Find models by name. A priors file announces each built-in model, so listing imports none."""
 
 from functools import cache
 from importlib import import_module

@@ -35,13 +35,7 @@ class Coefficient(NamedTuple):
 
 @dataclass(frozen=True)
 class TvpOptions:
-    noise: str = option(
-        "tenor",
-        "Which quotes share a noise scale. The paper's is series.",
-        "common",
-        "tenor",
-        "series",
-    )
+    noise: str = option("series", "Which quotes share a noise scale.", "common", "tenor", "series")
 
 
 class TvpTruthful(Model):

@@ -21,7 +21,7 @@ def _autoregression(rng: np.random.Generator, shape: tuple[int, ...], rho: float
 
 
 def scenario(periods: int, rng: np.random.Generator, misreporting: bool) -> Scenario:
-    """17 banks and 5 tenors, weekly. Three banks enter late, two leave, and CDS curves have gaps."""
+    """17 banks and 5 tenors, weekly. Three banks enter late, two leave, and CDS has gaps."""
     progress = np.linspace(0, 1, periods)
     crises = np.exp(-(((progress - 0.25) / 0.08) ** 2)) + np.exp(-(((progress - 0.72) / 0.1) ** 2))
     stress = np.log(0.45) + 1.1 * crises + 0.2 * _autoregression(rng, (periods,), 0.9)
@@ -47,7 +47,7 @@ def scenario(periods: int, rng: np.random.Generator, misreporting: bool) -> Scen
         columns[f"ois:{tenor}"] = (policy_rate + 0.1 * tenor_years(tenor)).round(4)
 
     parameters: dict[str, ArrayLike] = {
-        "noise": [0.05, 0.04, 0.04, 0.04, 0.05],
+        "noise": 0.04,
         "sigma_liquidity": [0.03, 0.025, 0.02, 0.02, 0.025],
         "sigma_phi": 0.02,
         "sigma_beta1": rng.uniform(0.02, 0.05, len(BANKS)),

@@ -1,0 +1,37 @@
+"""Small simulated panels and fits that several test modules share."""
+
+import warnings
+from functools import cache
+from pathlib import Path
+
+import zoo
+
+STORED_FIT = Path(__file__).parent / "stored" / "format-1" / "tvp-misreporting.nc"
+FEW_BANKS = ("sim01", "sim05", "sim17")  # one leaves, one stays and one enters
+
+
+@cache
+def small_simulation(model):
+    return zoo.simulate(model, seed=3, periods=40)
+
+
+def small_frame(model="tvp-misreporting"):
+    """A simulated panel, cut to three banks where it has banks."""
+    frame = small_simulation(model).panel.frame
+    kept = [c for c in frame if ":sim" not in c or c.split(":")[1] in FEW_BANKS]
+    frame = frame[kept].copy()
+    frame.attrs["simulated"] = True
+    return frame
+
+
+def quick_fit(model, data, **settings):
+    """Too short to pass the diagnostics, which these tests do not need."""
+    short = {"draws": 100, "tune": 150, "chains": 2, "paths": 100, "seed": 1, "progress": False}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", zoo.ZooWarning)
+        return zoo.fit(model, data, **short | settings)
+
+
+@cache
+def small_fit(model):
+    return quick_fit(model, small_frame(model), options=small_simulation(model).options)

@@ -1,0 +1,134 @@
+"""What every registered model must do. A new model is picked up without a change here."""
+
+import arviz as az
+import numpy as np
+import pymc as pm
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from samples import small_fit, small_frame, small_simulation
+
+import zoo
+
+
+@pytest.fixture(
+    params=[pytest.param(n, marks=pytest.mark.xdist_group(n)) for n in zoo.list_models().index]
+)
+def name(request):
+    return request.param
+
+
+def build(name):
+    return zoo.build(name, small_frame(name), options=small_simulation(name).options)
+
+
+def test_each_prior_is_explained(name):
+    assert (zoo.priors(name).to_frame().map(len) > 0).all(axis=None)
+    assert all(zoo.list_models().loc[name])
+
+
+def test_simulation_is_seeded_and_labelled(name, tmp_path):
+    first = small_simulation(name)
+    assert zoo.simulate(name, seed=3, periods=40).panel.frame.equals(first.panel.frame)
+    assert not zoo.simulate(name, seed=4, periods=40).panel.frame.equals(first.panel.frame)
+    first.save(tmp_path / "panel.csv")
+    again = zoo.read_panel(tmp_path / "panel.csv")
+    assert again.simulated
+    assert again.frame.equals(first.panel.frame)
+
+
+def test_it_is_an_ordinary_pymc_model(name):
+    model = build(name)
+    assert [variable.name for variable in model.observed_RVs] == ["y"]
+    prior = pm.sample_prior_predictive(3, model=model, random_seed=1, backend="FAST_COMPILE")
+    drawn = prior["prior_predictive"]["y"].isel(chain=0)
+    observed = small_fit(name).tree["observed_data"]["y"]
+    assert (drawn.notnull().values == observed.notnull().values).all()
+    assert drawn.std("draw").min() > 0
+    assert "y" in pm.model_to_mermaid(model)
+
+
+def test_gradient_equals_finite_differences(name):
+    model = build(name)
+    logp = model.compile_logp(mode="FAST_COMPILE")
+    gradient = model.compile_dlogp(mode="FAST_COMPILE")
+    draw = small_fit(name).tree["posterior"].isel(chain=0, draw=-1)
+    point = {}
+    for variable in model.free_RVs:
+        value, transform = draw[variable.name].values, model.rvs_to_transforms[variable]
+        if transform is not None:
+            value = transform.forward(pm.math.as_tensor(value), *variable.owner.inputs)
+            value = value.eval(mode="FAST_COMPILE")
+        point[model.rvs_to_values[variable].name] = value
+    rng, step = np.random.default_rng(0), 1e-6
+    for _ in range(3):
+        direction = {key: rng.normal(size=value.shape) for key, value in point.items()}
+        up, down = (
+            logp({key: point[key] + sign * step * direction[key] for key in point})
+            for sign in (1, -1)
+        )
+        slope = gradient(point) @ np.concatenate([d.ravel() for d in direction.values()])
+        assert slope == pytest.approx((up - down) / (2 * step), rel=1e-4, abs=1e-3)
+
+
+def test_components_add_up_in_every_draw(name):
+    draws = small_fit(name).draws()
+    total = draws.sel(component="total")
+    assert total.notnull().any()
+    assert_allclose(
+        draws.drop_sel(component="total").sum("component", skipna=False), total, 0, 1e-9
+    )
+    # The residual closes the sum by construction, so it must also be no more than noise.
+    residual = draws.sel(component="residual").mean("sample")
+    assert abs(residual.mean()) < 5
+    assert residual.std() < 15
+
+
+def test_every_output_has_ordered_bands_and_a_plot(name):
+    fit = small_fit(name)
+    for output, about in fit.outputs().iterrows():
+        found = fit.bands(output).fillna(0)
+        assert found.attrs["unit"] == about["unit"]
+        assert found["upper"].any()
+        assert ((found["lower"] <= found["median"]) & (found["median"] <= found["upper"])).all()
+    for figure in (fit.plot_bands(), fit.plot_stack()):
+        assert "SIMULATED" in figure.get_suptitle()
+        assert {axis.get_ylabel() for axis in figure.axes} == {"basis points"}
+
+
+def test_tables_add_up(name):
+    fit = small_fit(name)
+    total = fit.decompose()["mean"].sel(component="total")
+    levels = fit.shares()["mean"].sel(measure="level")
+    assert_allclose(levels.sum("component"), total.mean("date"))
+    assert_allclose(fit.variance()["mean"].sel(component="total"), total.var("date"))
+    change = fit.events({"all": tuple(fit.panel.dates[[0, -1]])})["mean"].squeeze("event")
+    parts = change.drop_sel(component="total").sum("component", skipna=False)
+    assert_allclose(parts, total[-1] - total[0], atol=1e-9)
+
+
+def test_stored_terms_belong_to_the_sampled_likelihood(name):
+    fit, model = small_fit(name), build(name)
+    few = xr.DataTree.from_dict({"posterior": fit.tree["posterior"].to_dataset().isel(draw=[0, 5])})
+    expected = pm.compute_log_likelihood(
+        few, model=model, progressbar=False, extend_inferencedata=False, backend="FAST_COMPILE"
+    )
+    one_step = fit.tree["one_step_log_likelihood"]["y"].isel(draw=[0, 5])
+    assert_allclose(one_step.sum("date"), expected["y"], rtol=1e-9)
+    # Knowing later dates as well predicts better on the whole.
+    assert fit.log_likelihood().mean() > one_step.mean()
+    cells = fit.log_likelihood("cell")
+    assert (cells.notnull() == fit.tree["observed_data"]["y"].notnull()).all()
+
+
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+def test_the_file_is_whole_and_plain_arviz_opens_it(name, tmp_path):
+    fit = small_fit(name)
+    fit.save(tmp_path / "fit.nc")
+    loaded = zoo.load(tmp_path / "fit.nc")
+    assert loaded.tree.identical(fit.tree)
+    assert loaded.priors == zoo.priors(name)
+    assert loaded.panel.frame.equals(small_frame(name))
+    plain = az.from_netcdf(tmp_path / "fit.nc")
+    assert az.loo(plain).elpd == pytest.approx(fit.loo().elpd)
+    assert az.summary(plain, round_to="none")["r_hat"].max() == pytest.approx(fit.diagnostics.rhat)

@@ -1,0 +1,78 @@
+"""A PyMC model's log posterior as a function of one unconstrained vector."""
+
+import numpy as np
+import pytensor.tensor as pt
+import xarray as xr
+from pymc.initial_point import make_initial_point_expression
+from pytensor.graph import graph_replace, rewrite_graph, vectorize_graph
+
+from zoo.inference.functions import compile_function, interpret_function
+from zoo.inference.graph import Graph
+from zoo.statespace.compiled import Array
+
+
+class Density:
+    """Callable from several threads. `centre` is PyMC's initial point.
+
+    nutpie can compile a PyMC model itself, but its wrappers are never cached, and cost ten seconds
+    or more in every run.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph, model = graph, graph.pymc
+        starts = make_initial_point_expression(
+            free_rvs=model.free_RVs,
+            rvs_to_transforms=model.rvs_to_transforms,
+            initval_strategies=model.rvs_to_initial_values,
+            return_transformed=True,
+        )
+        centres = interpret_function([], starts)()
+        self._values = [model.rvs_to_values[variable] for variable in model.free_RVs]
+        self._shapes = [centre.shape for centre in centres]
+        self.centre = np.concatenate([centre.ravel() for centre in centres]).astype("float64")
+
+        point = pt.tensor("point", shape=self.centre.shape)
+        logp = rewrite_graph(model.logp(), include=["canonicalize", "stabilize"])
+        gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, self._values)])
+        pieces = dict(zip(self._values, self._split(point), strict=True))
+        self._function = compile_function([point], graph_replace([logp, gradient], pieces))
+
+    def _split(self, points: Array) -> list[Array]:
+        """The last axis of `points` as the model's value variables."""
+        ends = np.cumsum([np.prod(shape, dtype=int) for shape in self._shapes]).tolist()
+        leading = points.shape[:-1] if points.ndim > 1 else ()
+        return [
+            points[..., start:end].reshape((*leading, *shape))
+            for start, end, shape in zip([0, *ends], ends, self._shapes, strict=False)
+        ]
+
+    def __call__(self, point: Array) -> tuple[float, Array]:
+        """The log density and its gradient, or -inf and zeros where either is not finite."""
+        value, gradient = self._function(np.array(point, "float64"))
+        if np.isfinite(value + gradient.sum()):
+            return float(value), gradient
+        return -np.inf, np.zeros_like(self.centre)
+
+    def by_name(self, point: Array) -> dict[str, Array]:
+        """One point as PyMC's value variables."""
+        return {v.name: piece for v, piece in zip(self._values, self._split(point), strict=True)}
+
+    def constrain(self, points: Array) -> xr.Dataset:
+        """Points (chain, draw, position) as parameters and derived quantities."""
+        model = self._graph.pymc
+        named = [*model.free_RVs, *model.deterministics]
+        batches = [pt.tensor(shape=(None, None, *shape)) for shape in self._shapes]
+        pieces = dict(zip(self._values, batches, strict=True))
+        outputs = vectorize_graph(model.replace_rvs_by_values(named), pieces)
+        results = interpret_function(batches, outputs)(*self._split(points))
+        variables = {}
+        for variable, values in zip(named, results, strict=True):
+            # What depends on fixed parameters alone has no draws, and no place in a posterior.
+            if values.ndim > variable.ndim:
+                dims = model.named_vars_to_dims.get(variable.name, ())
+                variables[variable.name] = (("chain", "draw", *dims), np.array(values))
+        draws = xr.Dataset(variables)
+        labels = self._graph.coords | {
+            dim: np.arange(draws.sizes[dim]) for dim in ("chain", "draw")
+        }
+        return draws.assign_coords({dim: np.asarray(labels[str(dim)]) for dim in draws.dims})
