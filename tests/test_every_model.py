@@ -107,6 +107,17 @@ def test_tables_add_up(name):
     assert_allclose(parts, total[-1] - total[0], atol=1e-9)
 
 
+def test_forecasts_start_from_the_sample_and_fan_out(name):
+    fit = small_fit(name)
+    part = {"component": fit.decompose()["component"].values[0]}
+    ahead, last = fit.forecast(8).sel(part), fit.decompose().sel(part).isel(date=-1)
+    assert (np.diff(ahead["date"], prepend=last["date"].values) == np.timedelta64(7, "D")).all()
+    first = ahead.isel(date=0)
+    assert ((first["lower"] < last["median"]) & (last["median"] < first["upper"])).all()
+    width = (ahead["upper"] - ahead["lower"]).mean("tenor")
+    assert width[-1] > width[0]
+
+
 def test_stored_terms_belong_to_the_sampled_likelihood(name):
     fit, model = small_fit(name), build(name)
     few = xr.DataTree.from_dict({"posterior": fit.tree["posterior"].to_dataset().isel(draw=[0, 5])})

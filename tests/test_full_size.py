@@ -1,4 +1,11 @@
-"""Default settings on real data and at full size. `pytest -m slow -s` prints the figures."""
+"""Default settings on real data and at full size. `pytest -m slow -s` prints the figures.
+
+Set ZOO_KEEP_FITS to a folder to keep the fits.
+"""
+
+import os
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +17,10 @@ pytestmark = pytest.mark.slow
 
 def fit(model, data, seed=1, **options):
     result = zoo.fit(model, data, seed=seed, options=options, progress=False)
-    print(f"\n{result}\n{result.tree.attrs['seconds']}")
+    print(f"\n{result}\n{result.tree.attrs['seconds']}", *result.notes, sep="\n")
+    if folder := os.environ.get("ZOO_KEEP_FITS"):
+        test = re.sub(r"\W+", "_", os.environ["PYTEST_CURRENT_TEST"].split("::")[1])
+        result.save(Path(folder) / f"{test}{'_'.join([model, *options, str(seed)])}.nc")
     assert result.diagnostics.ok
     return result
 
@@ -40,3 +50,63 @@ def test_tvp_bands_cover_the_truth_at_the_papers_size():
         print(f"seed {seed}: 90% liquidity bands cover {covered[-1]:.3f}")
     # Errors persist over dates and are shared by tenors, so one panel is few independent trials.
     assert 0.8 < np.mean(covered) < 0.98
+
+
+def misses(result, simulation):
+    """How many posterior standard deviations each true parameter lies from its posterior mean."""
+    draws = result.tree["posterior"].to_dataset()[list(simulation.parameters)]
+    gaps = (draws.mean(["chain", "draw"]) - simulation.parameters) / draws.std(["chain", "draw"])
+    return np.abs(np.concatenate([gap.values.ravel() for gap in gaps.values()]))
+
+
+def check_recovery(name, component="liquidity", **options):
+    simulation = zoo.simulate(name, seed=2)
+    result = fit(name, simulation.panel, **options)
+    gaps = misses(result, simulation)
+    print(
+        f"{(gaps < 1.645).sum()} of {len(gaps)} parameters within 1.645 sd, worst {gaps.max():.1f}"
+    )
+    print(f"90% {component} bands cover {coverage(result, simulation, component):.3f}")
+    assert (gaps < 1.645).mean() > 0.7
+    assert gaps.max() < 4
+    return result, simulation
+
+
+@pytest.mark.parametrize("name", ["afns3", "afns6-regime", "afns7"])
+def test_afns_parameters_are_recovered_at_the_papers_size(name):
+    check_recovery(name, "term_premium" if name == "afns3" else "liquidity")
+
+
+def test_afns6_is_recovered_and_loo_sees_no_break_where_there_is_none():
+    plain, simulation = check_recovery("afns6")
+    table = zoo.compare([plain, fit("afns6-regime", simulation.panel)])
+    print(table)
+    assert -table.loc["afns6", "elpd_diff"] <= table.loc["afns6", "dse"]
+
+
+@pytest.mark.filterwarnings("ignore:LOO is unreliable")
+def test_a_large_break_is_preferred_and_dated():
+    large = {"alpha_change": -0.5, "theta_change": -0.5, "log_sigma_change": np.log(3)}
+    panel = zoo.simulate("afns6-regime", seed=2, parameters=large).panel
+    unknown = fit("afns6-regime", panel, **{"break": "unknown"})
+    print(unknown.notes[-1])
+    assert (
+        unknown.bands("break_date")["mean"].sel(date=slice("2007-12-07", "2007-12-21")).sum() > 0.9
+    )
+    table = zoo.compare([fit("afns6", panel), fit("afns6-regime", panel)])
+    print(table)
+    assert -table.loc["afns6", "elpd_diff"] > 2 * table.loc["afns6", "dse"]
+
+
+@pytest.mark.parametrize(
+    ("name", "panel", "options"),
+    [
+        ("afns3", "usd_afns", {}),
+        ("afns6", "usd_afns", {}),
+        ("afns6-regime", "usd_afns", {}),
+        ("afns6-regime", "usd_afns", {"break": "unknown"}),
+        ("afns7", "usd_afns_ois", {}),
+    ],
+)
+def test_afns_models_converge_on_real_data(shared, name, panel, options):
+    fit(name, shared(f"panels/{panel}.csv"), **options)

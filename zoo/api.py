@@ -168,8 +168,12 @@ def simulate(
     seed: int | None = None,
     periods: int | None = None,
     options: Mapping[str, Any] | None = None,
+    parameters: Mapping[str, Any] | None = None,
 ) -> "Simulation":
-    """Simulate a weekly panel, by default of the size of the model's paper, with its truth."""
+    """Simulate a weekly panel, by default of the size of the model's paper, with its truth.
+
+    `parameters` replaces some of the true values.
+    """
     from zoo.inference import simulation
     from zoo.inference.sampling import check_count, new_seed
 
@@ -177,4 +181,4 @@ def simulate(
     check_count("seed", seed, 0)
     if periods is not None:
         check_count("periods", periods, 10)
-    return simulation.simulate(model, int(seed), periods, options or {})
+    return simulation.simulate(model, int(seed), periods, options or {}, parameters or {})

@@ -58,6 +58,10 @@ def _pairs(assignments: list[str] | None, flag: str, form: str) -> dict[str, str
     return pairs
 
 
+def _options(assignments: list[str] | None) -> dict[str, str]:
+    return _pairs(assignments, "--set", "KEY=VALUE")
+
+
 def _check_out(out: Path | None, *inputs: Path) -> None:
     """Before any work: the output can be written, and is not one of the inputs."""
     from zoo.io.files import check_writable
@@ -69,14 +73,14 @@ def _check_out(out: Path | None, *inputs: Path) -> None:
     check_writable(out)
 
 
-def _open(path: Path, out: Path | None = None) -> "zoo.Fit":
+def _open(path: Path, out: Path | None = None, assignments: list[str] | None = None) -> "zoo.Fit":
     _check_out(out, path)
     result = zoo.load(path)
     if result.tree.attrs["simulated"]:
         _say(f"Note: {path} is a fit to simulated data.")
     if not result.diagnostics.ok:
         _say(f"Warning: {path} FAILED its diagnostics. See `zoo summary {path}`.")
-    return result
+    return result.with_options(_options(assignments)) if assignments else result
 
 
 def _emit(result: "pd.DataFrame | xr.Dataset", out: Path | None, title: str | None = None) -> None:
@@ -167,7 +171,7 @@ def simulate(
     _check_out(truth)
     if truth is not None and truth.resolve() == out.resolve():
         raise InputError(f"{out}: --out and --truth name one file. Choose two names.")
-    options = _pairs(assignments, "--set", "KEY=VALUE")
+    options = _options(assignments)
     simulation = zoo.simulate(model, seed=seed, periods=periods, options=options)
     simulation.save(out)
     _say(f"Wrote simulated data to {out}, with seed {simulation.seed}.")
@@ -198,7 +202,7 @@ def fit(
         model,
         files,
         priors=priors,
-        options=_pairs(assignments, "--set", "KEY=VALUE"),
+        options=_options(assignments),
         draws=draws,
         tune=tune,
         chains=chains,
@@ -240,9 +244,11 @@ def decompose(file: FitFile, prob: Prob = 0.9, out: Out = None) -> None:
 
 
 @app.command()
-def bands(file: FitFile, of: Of, prob: Prob = 0.9, out: Out = None) -> None:
+def bands(
+    file: FitFile, of: Of, prob: Prob = 0.9, out: Out = None, assignments: Assignments = None
+) -> None:
     """Bands of any output, as CSV."""
-    result = _open(file, out).bands(of, prob=prob)
+    result = _open(file, out, assignments).bands(of, prob=prob)
     _say(f"Unit: {result.attrs['unit']}.")
     _emit(result, out)
 
@@ -267,14 +273,32 @@ def events(
     of: Of = "components",
     prob: Prob = 0.9,
     out: Out = None,
+    assignments: Assignments = None,
 ) -> None:
     """Changes over event windows, with the probability of each sign."""
     windows = {}
     for name, window in _pairs(event, "--event", "NAME=START:END").items():
         start, _, end = window.partition(":")
         windows[name] = (start, end)
-    table = _open(file, out).events(windows, of, prob=prob)
+    table = _open(file, out, assignments).events(windows, of, prob=prob)
     _emit(table, out, f"Changes ({table.attrs['unit']}), {100 * prob:g}% bands")
+
+
+@app.command()
+def forecast(
+    file: FitFile,
+    horizon: Annotated[int, Option(help="How many dates ahead, at the panel's usual step.")],
+    of: Annotated[str, Option(help="An output, or series for the panel's own.")] = "components",
+    prob: Prob = 0.9,
+    out: Out = None,
+    assignments: Assignments = None,
+) -> None:
+    """Bands for the dates after the sample, as CSV."""
+    result = _open(file, out, assignments).forecast(horizon, of, prob=prob)
+    _say(f"Unit: {result.attrs['unit']}.")
+    if result["median"].isnull().any():
+        _say("Note: empty cells depend on future data, such as CDS premia, that is not modelled.")
+    _emit(result, out)
 
 
 @app.command()
@@ -285,11 +309,12 @@ def plot(
     stack: Annotated[bool, Option("--stack", help="Stack the components' means.")] = False,
     tenor: Annotated[str | None, Option(help="One tenor. By default all.")] = None,
     prob: Prob = 0.9,
+    assignments: Assignments = None,
 ) -> None:
     """Draw bands, or stacked components."""
     from zoo.report.plots import save
 
-    result = _open(file, out)
+    result = _open(file, out, assignments)
     figure = (
         result.plot_stack(of, tenor=tenor)
         if stack

@@ -6,9 +6,11 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
+from zoo.analysis import forecast as forecasts
 from zoo.analysis import tables
 from zoo.analysis.bands import bands, check_prob, with_residual
 from zoo.errors import InputError, unknown
@@ -21,7 +23,7 @@ from zoo.io.panel import Panel
 from zoo.io.series import tenor_years
 from zoo.models import registry
 from zoo.models.base import Model
-from zoo.models.options import parse_options
+from zoo.models.options import option_values, output_options, parse_options
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -89,14 +91,26 @@ class Fit:
         model_class = registry.model_class(self.model)
         return model_class(self.panel, parse_options(model_class.Options, self.options, self.model))
 
-    @cached_property
-    def _posterior(self) -> "Posterior":
+    def _posterior(self, model: Model) -> "Posterior":
         from zoo.inference.graph import Graph
         from zoo.inference.paths import Posterior
         from zoo.inference.sampling import available_cores
 
-        graph, draws = Graph(self._model, self.priors), self.tree["posterior"].to_dataset()
-        return Posterior(graph, draws, available_cores(), Progress(enabled=False))
+        graph, draws = Graph(model, self.priors), self.tree["posterior"].to_dataset()
+        return Posterior(graph, draws, self.settings["seed"], available_cores(), Progress(False))
+
+    def with_options(self, options: Mapping[str, Any]) -> "Fit":
+        """This fit with other values of the options that need no refit, such as an event date."""
+        options_class = self._model.Options
+        merged = option_values(
+            parse_options(options_class, self.options | dict(options), self.model)
+        )
+        for key, value in option_values(self._model.options).items():
+            if merged[key] != value and key not in output_options(options_class):
+                raise InputError(f"option '{key}' changes the posterior. Fit again with it.")
+        tree = self.tree.copy()
+        tree.attrs = self.tree.attrs | {"options": json.dumps(merged)}
+        return Fit(tree)
 
     def _labels(self) -> dict[str, Any]:
         """What must travel with every result."""
@@ -124,23 +138,31 @@ class Fit:
         rows += [(name, out.unit, out.meaning) for name, out in self._model.outputs().items()]
         return pd.DataFrame(rows, columns=["output", "unit", "meaning"]).set_index("output")
 
-    def draws(self, of: str = COMPONENTS) -> xr.DataArray:
-        """Joint posterior draws along `sample`."""
+    def _check_output(self, of: str, *also: str) -> None:
+        if of not in (COMPONENTS, *also) and of not in self._model.outputs():
+            raise unknown("output", of, [COMPONENTS, *also, *self._model.outputs()], self.model)
+
+    def _labelled(self, values: xr.DataArray, of: str) -> xr.DataArray:
         if of == COMPONENTS:
-            values, unit = with_residual(self.tree[COMPONENTS].to_dataset()), "bp"
-            title = self.tree.attrs["spread"]
+            title, unit = self.tree.attrs["spread"], "bp"
+        elif of == forecasts.SERIES:
+            title, unit = of, "as in the panel"
         else:
-            known = self._model.outputs()
-            if of not in known:
-                raise unknown("output", of, [COMPONENTS, *known], self.model)
-            paths, posterior = (self.tree[group].to_dataset() for group in ("paths", "posterior"))
-            values = known[of].compute(self._model, store.with_parameters(paths, posterior))
-            unit, title = known[of].unit, of.replace("_", " ")
+            title, unit = of.replace("_", " "), self._model.outputs()[of].unit
         ordered = values.transpose("sample", "date", ..., missing_dims="ignore").rename(of)
         return ordered.drop_attrs().assign_attrs(self._labels(), output=of, title=title, unit=unit)
 
+    def draws(self, of: str = COMPONENTS) -> xr.DataArray:
+        """Joint posterior draws along `sample`."""
+        self._check_output(of)
+        if of == COMPONENTS:
+            return self._labelled(with_residual(self.tree[COMPONENTS].to_dataset()), of)
+        paths, posterior = (self.tree[group].to_dataset() for group in ("paths", "posterior"))
+        joint = store.with_parameters(paths, posterior)
+        return self._labelled(self._model.outputs()[of].compute(self._model, joint), of)
+
     def _has_mean(self, of: str) -> bool:
-        return of == COMPONENTS or self._model.outputs()[of].has_mean
+        return of in (COMPONENTS, forecasts.SERIES) or self._model.outputs()[of].has_mean
 
     def bands(self, of: str = COMPONENTS, *, prob: float = 0.9) -> xr.Dataset:
         """`mean`, `lower`, `median` and `upper` of an output. The band is equal-tailed."""
@@ -166,6 +188,22 @@ class Fit:
         table = tables.events(self.draws(of), windows, prob)
         return table if self._has_mean(of) else table.assign(mean=table["mean"].where(False))
 
+    def forecast(self, horizon: int, of: str = COMPONENTS, *, prob: float = 0.9) -> xr.Dataset:
+        """Bands for the next `horizon` dates, of an output or of the panel's own `series`.
+
+        `total` is the sum of the components here. What depends on future data is NaN.
+        """
+        check_prob(prob)
+        self._check_output(of, forecasts.SERIES)
+        model = type(self._model)(forecasts.extend(self.panel, horizon), self._model.options)
+        posterior, paths = self._posterior(model), self.tree["paths"].to_dataset()
+        numbers = np.ravel_multi_index((paths["of_chain"], paths["of_draw"]), posterior.shape)
+        draws = forecasts.forecast(posterior, numbers, of)
+        if "date" not in draws.dims:
+            raise InputError(f"'{of}' has no dates to forecast. Choose an output that has.")
+        ahead = self._labelled(draws.isel(date=slice(-int(horizon), None)), of)
+        return bands(ahead, prob, has_mean=self._has_mean(of))
+
     def loo(self) -> Any:
         """ArviZ's PSIS estimate of leave-one-date-out predictive accuracy."""
         return psis_loo(self.tree)
@@ -178,7 +216,7 @@ class Fit:
         if by not in ("date", "cell"):
             raise unknown("unit of leave-one-out", by, ("date", "cell"))
         if by == "cell":
-            return self._posterior.cell_terms()
+            return self._posterior(self._model).cell_terms()
         return self.tree["log_likelihood"].to_dataset()["y"]
 
     def _for_plot(

@@ -6,15 +6,34 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from zoo.errors import InputError
 from zoo.inference import paths, sampling, store
-from zoo.inference.diagnostics import diagnose
+from zoo.inference.diagnostics import MIN_ESS, diagnose
 from zoo.inference.graph import OBSERVED, Graph
 from zoo.inference.progress import Progress
 from zoo.inference.store import with_parameters
 from zoo.models.options import option_values
+
+FEWEST_ADMITTED = 10
+
+
+def _choose_draws(posterior: paths.Posterior, wanted: int) -> tuple[np.ndarray, list[str]]:
+    """Evenly spaced draws among those that meet the model's condition, and a note on that."""
+    admitted, condition, notes = posterior.admitted(), posterior.graph.model.condition, []
+    if condition:
+        found = f"{len(admitted)} of {len(posterior.numbers)} draws are {condition}"
+        if len(admitted) < FEWEST_ADMITTED:
+            admitted = posterior.numbers
+            notes = [f"Only {found}, too few for a band, so the bands are NOT conditioned on it."]
+        else:
+            notes = [f"{found}. Bands and forecasts use only those; parameters and LOO use all."]
+            if len(admitted) < min(wanted, MIN_ESS):
+                notes[0] += " So few make rough bands: raise --draws."
+    spaced = np.linspace(0, len(admitted), min(wanted, len(admitted)), endpoint=False)
+    return admitted[spaced.astype(int)], notes
 
 
 def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.DataTree:
@@ -33,11 +52,16 @@ def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.Dat
     progress.say("Compiling (slow only the first time)...")
 
     started = time.perf_counter()
-    draws, statistics = sampling.sample(graph, settings, progress)
+    draws, statistics, findings = sampling.sample(graph, settings, progress)
     sampled = time.perf_counter()
-    posterior = paths.Posterior(graph, draws, settings.cores, progress)
+    posterior = paths.Posterior(graph, draws, settings.seed, settings.cores, progress)
     one_step, leave_one_out = posterior.date_terms()
-    drawn = posterior.paths(settings.paths, settings.seed)
+    numbers, conditioning = _choose_draws(posterior, settings.paths)
+    drawn = posterior.paths(numbers)
+    joint = with_parameters(drawn, draws)
+    findings += conditioning + model.findings(joint)
+    for note in findings:
+        progress.say(f"Note: {note}")
     tree = xr.DataTree.from_dict(
         {
             "posterior": draws,
@@ -47,7 +71,7 @@ def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.Dat
             "observed_data": xr.Dataset({OBSERVED: model.observed}),
             "constant_data": model.panel.to_xarray().rename(series="column").to_dataset(),
             "paths": drawn,
-            "components": paths.components(model, with_parameters(drawn, draws)),
+            "components": paths.components(model, joint),
         }
     )
     diagnostics = diagnose(tree)
@@ -56,7 +80,7 @@ def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.Dat
         "options": option_values(model.options),
         "settings": asdict(settings),
         "distortions": model.distortions,
-        "notes": model.notes,
+        "notes": model.notes + findings,
         "diagnostics": asdict(diagnostics),
         "versions": store.package_versions(),
         "seconds": seconds,

@@ -7,11 +7,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
-from pytensor.compile import SharedVariable
-from pytensor.graph import Constant, graph_replace
+from pytensor.graph import vectorize_graph
 
 from zoo.errors import InputError
-from zoo.inference.functions import compile_function, interpret_function
+from zoo.inference.functions import interpret_function
 from zoo.inference.priors import Prior, Priors
 from zoo.inference.transforms import Softplus
 from zoo.models.base import Model, Tensor
@@ -88,35 +87,34 @@ def _variable(name: str, prior: Prior, dims: tuple[str, ...], shape: tuple[int, 
 
 
 class Evaluator:
-    """Parameter values to the numeric system and the kept quantities.
+    """From many values of the parameters at once to their numeric systems and kept quantities."""
 
-    `compiled` pays a compilation for speed, which is worth it for thousands of draws, and
-    lets threads share it.
-    """
-
-    def __init__(self, graph: Graph, *, compiled: bool) -> None:
-        self._system = graph.system
-        self._kept = list(graph.kept)
-        self._inputs = {name: graph.parameters[name].type(name) for name in graph.sampled}
+    def __init__(self, graph: Graph) -> None:
+        self._system, self._kept = graph.system, list(graph.kept)
         wanted = {key: pt.as_tensor(value) for key, value in graph.system.arrays().items()}
         wanted |= {f"kept:{name}": value for name, value in graph.kept.items()}
-        # Data can be large, and would be copied on every call.
-        self._data = {
-            key: value.data if isinstance(value, Constant) else value.get_value()
-            for key, value in wanted.items()
-            if isinstance(value, Constant | SharedVariable)
+        self._inputs = {
+            name: pt.tensor(name, shape=(None, *graph.parameters[name].type.shape))
+            for name in graph.sampled
         }
-        self._computed = [key for key in wanted if key not in self._data]
-        outputs = graph_replace(
-            [wanted[key] for key in self._computed],
-            {graph.parameters[name]: new for name, new in self._inputs.items()},
-            strict=False,
-        )
-        make = compile_function if compiled else interpret_function
-        self._function = make(list(self._inputs.values()), outputs)
+        batches = {graph.parameters[name]: batch for name, batch in self._inputs.items()}
+        outputs = vectorize_graph(list(wanted.values()), batches)
+        self._ndims = {key: value.ndim for key, value in wanted.items()}
+        self._function = interpret_function(list(self._inputs.values()), outputs)
 
-    def __call__(self, values: Mapping[str, Any]) -> tuple[StateSpace, dict[str, Array]]:
-        computed = self._function(*(np.array(values[name], "float64") for name in self._inputs))
-        arrays = self._data | dict(zip(self._computed, computed, strict=True))
-        kept = {name: arrays.pop(f"kept:{name}") for name in self._kept}
-        return self._system.with_arrays(arrays), kept
+    def __call__(self, values: Mapping[str, Array]) -> list[tuple[StateSpace, dict[str, Array]]]:
+        """`values` has a first axis of draws."""
+        arguments = [np.array(values[name], "float64") for name in self._inputs]
+        with np.errstate(all="ignore"):  # in the unused branch of a switch
+            computed = dict(zip(self._ndims, self._function(*arguments), strict=True))
+        results = []
+        for i in range(len(arguments[0])):
+            arrays = {
+                key: np.asarray(array[i if len(array) > 1 else 0])
+                if array.ndim > self._ndims[key]
+                else array
+                for key, array in computed.items()
+            }
+            kept = {name: arrays.pop(f"kept:{name}") for name in self._kept}
+            results.append((self._system.with_arrays(arrays), kept))
+        return results

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -13,34 +14,49 @@ from zoo.models.base import BASIS_POINTS, Model, stack_components
 from zoo.statespace.compiled import Array
 from zoo.statespace.system import StateSpace
 
+_BATCH = 100
+
+
+class Draw(NamedTuple):
+    """One posterior draw's system, what the model keeps of it, and its own random numbers."""
+
+    system: StateSpace
+    kept: dict[str, Array]
+    rng: np.random.Generator
+
 
 class Posterior:
     """The numeric system at each posterior draw. Draws are numbered chain after chain."""
 
-    def __init__(self, graph: Graph, draws: xr.Dataset, cores: int, progress: Progress) -> None:
-        self.graph, self.draws, self.cores, self.progress = graph, draws, cores, progress
+    def __init__(
+        self, graph: Graph, draws: xr.Dataset, seed: int, cores: int, progress: Progress
+    ) -> None:
+        self.graph, self.draws, self.seed = graph, draws, seed
+        self.cores, self.progress = cores, progress
         self.y = graph.model.observed.values
         self.shape = (draws.sizes["chain"], draws.sizes["draw"])
-        self.count = self.shape[0] * self.shape[1]
-        self._evaluate = Evaluator(graph, compiled=True)
+        self.numbers = np.arange(self.shape[0] * self.shape[1])
+        self._evaluator = Evaluator(graph)
         self._values = {
-            name: draws[name].values.reshape(self.count, *draws[name].shape[2:])
-            for name in graph.sampled
+            name: draws[name].values.reshape(-1, *draws[name].shape[2:]) for name in graph.sampled
         }
 
-    def at(self, number: int) -> tuple[StateSpace, dict[str, Array]]:
-        return self._evaluate({name: values[number] for name, values in self._values.items()})
+    def map[R](self, label: str, task: Callable[[Draw], R], numbers: Array) -> Iterator[R]:
+        """`task` for each of these draws, in order, on threads. The kernels release the GIL."""
 
-    def map[R](self, label: str, task: Callable[[int], R], numbers: Array) -> Iterator[R]:
-        """`task` for each draw number, in order. The kernels release the GIL."""
-        pool = ThreadPoolExecutor(self.cores)
-        try:
-            with threadpool_limits(1), self.progress.bar(label, len(numbers)) as update:
-                for done, result in enumerate(pool.map(task, numbers), 1):
-                    update(done)
-                    yield result
-        finally:
-            pool.shutdown(cancel_futures=True)
+        def run(number: int, evaluated: tuple[StateSpace, dict[str, Array]]) -> R:
+            # The seed belongs to the draw, so results do not depend on the threads.
+            rng = np.random.default_rng([self.seed, number])
+            system, drawn = evaluated[0].resolve(self.y, rng)
+            return task(Draw(system, evaluated[1] | drawn, rng))
+
+        bar = self.progress.bar(label, len(numbers))
+        with threadpool_limits(1), ThreadPoolExecutor(self.cores) as pool, bar as update:
+            for first in range(0, len(numbers), _BATCH):
+                batch = numbers[first : first + _BATCH]
+                systems = self._evaluator({name: v[batch] for name, v in self._values.items()})
+                yield from pool.map(run, batch, systems)
+                update(first + len(batch))
 
     def _by_draw(self, values: Array, *dims: str) -> xr.DataArray:
         coords = {"chain": self.draws["chain"], "draw": self.draws["draw"]}
@@ -49,10 +65,8 @@ class Posterior:
 
     def date_terms(self) -> tuple[xr.DataArray, xr.DataArray]:
         """One-step and leave-one-out terms (chain, draw, date), on the dates that have data."""
-        terms = np.empty((2, self.count, len(self.y)))
-        results = self.map(
-            "Leave-one-out", lambda i: self.at(i)[0].terms(self.y), np.arange(self.count)
-        )
+        terms = np.empty((2, len(self.numbers), len(self.y)))
+        results = self.map("Leave-one-out", lambda draw: draw.system.terms(self.y), self.numbers)
         for number, result in enumerate(results):
             terms[:, number] = result
         has_data = np.isfinite(self.y).any(axis=1)
@@ -61,25 +75,29 @@ class Posterior:
 
     def cell_terms(self) -> xr.DataArray:
         """Leave-one-out terms (chain, draw, date, series), NaN in missing cells."""
-        terms = np.empty((self.count, *self.y.shape), "float32")
-        results = self.map(
-            "Cells", lambda i: self.at(i)[0].cell_terms(self.y), np.arange(self.count)
-        )
+        terms = np.empty((len(self.numbers), *self.y.shape), "float32")
+        results = self.map("Cells", lambda draw: draw.system.cell_terms(self.y), self.numbers)
         for number, result in enumerate(results):
             terms[number] = result
         return self._by_draw(terms, "date", "series")
 
-    def paths(self, wanted: int, seed: int) -> xr.Dataset:
-        """One joint state path for each of `wanted` evenly spaced draws, along `sample`."""
-        numbers = np.linspace(0, self.count, min(wanted, self.count), endpoint=False).astype(int)
+    def admitted(self) -> Array:
+        """The numbers of the draws that meet the model's condition, if it has one."""
+        model = self.graph.model
+        if not model.condition:
+            return self.numbers
+        return self.numbers[
+            list(self.map("Conditioning", lambda draw: model.admits(draw.kept), self.numbers))
+        ]
 
-        def draw(number: int) -> dict[str, Array]:
-            system, kept = self.at(number)
-            # The seed belongs to the draw, so the result does not depend on the threads.
-            states = system.draw_states(self.y, np.random.default_rng([seed, number]))
-            return {"states": states.astype("float32"), **kept}
+    def paths(self, numbers: Array) -> xr.Dataset:
+        """One joint state path for each of these draws, along `sample`."""
 
-        paths = stack_paths(self.graph, list(self.map("State paths", draw, numbers)))
+        def path(draw: Draw) -> dict[str, Array]:
+            states = draw.system.draw_states(self.y, draw.rng)
+            return {"states": states.astype("float32"), **draw.kept}
+
+        paths = stack_paths(self.graph, list(self.map("State paths", path, numbers)))
         chain, draw_number = np.unravel_index(numbers, self.shape)
         return paths.assign_coords(of_chain=("sample", chain), of_draw=("sample", draw_number))
 
@@ -88,7 +106,7 @@ def stack_paths(graph: Graph, draws: list[dict[str, Array]]) -> xr.Dataset:
     """Label states, kept quantities and fixed parameters, with one `sample` per draw."""
     dims = {"states": ("date", "state"), **graph.dims}
     variables = {
-        name: (("sample", *dims[name]), np.stack([draw[name] for draw in draws]))
+        name: (("sample", *dims.get(name, ["date"])), np.stack([draw[name] for draw in draws]))
         for name in draws[0]
     }
     fixed = {name: value for name, value in graph.parameters.items() if name not in graph.sampled}

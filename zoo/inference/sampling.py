@@ -3,7 +3,9 @@
 import itertools
 import os
 import secrets
+import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -16,14 +18,11 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from threadpoolctl import threadpool_limits
 
 from zoo.errors import InputError, unknown
+from zoo.inference import starts
 from zoo.inference.density import Density
 from zoo.inference.graph import Graph
 from zoo.inference.progress import Progress
-from zoo.inference.starts import scattered
 from zoo.statespace.compiled import Array
-
-type Start = Callable[[int], Array]
-"""From a seed to a chain's first point."""
 
 SAMPLERS = ("nutpie", "pymc")
 # One vocabulary for both samplers: PyMC's, which ArviZ expects.
@@ -83,59 +82,100 @@ class Settings:
             raise unknown("sampler", self.sampler, SAMPLERS)
 
 
-def sample(graph: Graph, settings: Settings, progress: Progress) -> tuple[xr.Dataset, xr.Dataset]:
-    """The posterior and the sampler's statistics."""
+def _starts(
+    graph: Graph, density: Density, settings: Settings, progress: Progress
+) -> tuple[list[Array], list[str]]:
+    """One point per chain, and notes on the modes found."""
+    rng, searches = np.random.default_rng(settings.seed), graph.model.start_searches
+    points = [starts.scattered(density, rng) for _ in range(settings.chains)]
+    if not searches:
+        return points, []
+    progress.say("Searching for posterior modes...")
+    modes = starts.find_modes(density, searches, settings.seed, settings.cores)
+    chosen = itertools.islice(itertools.cycle(starts.contenders(modes)), settings.chains)
+    return [mode.nearby(rng) for mode in chosen], starts.describe(modes)
+
+
+def sample(
+    graph: Graph, settings: Settings, progress: Progress
+) -> tuple[xr.Dataset, xr.Dataset, list[str]]:
+    """The posterior, the sampler's statistics, and notes on rival modes."""
     density = Density(graph)
     run = _nutpie if settings.sampler == "nutpie" else _pymc
     # Chains already fill the cores, and BLAS threads would only compete with them.
     with threadpool_limits(1):
-
-        def start(seed: int) -> Array:
-            return scattered(density, np.random.default_rng(seed))
-
-        start(settings.seed)  # compiles, and refuses an impossible model, before the bar appears
+        first_points, notes = _starts(graph, density, settings, progress)
         with progress.bar("Sampling", settings.chains * (settings.tune + settings.draws)) as update:
-            points, found = run(graph, density, start, settings, update)
+            points, found = run(graph, density, first_points, settings, update)
     if points.shape[:2] != (settings.chains, settings.draws) or np.isnan(points).any():
-        raise KeyboardInterrupt  # both samplers swallow it, and return what they have
+        raise KeyboardInterrupt  # PyMC swallows it, and returns what it has
     statistics = {
         name: found[name if name in found else other] for name, other in _STATISTICS.items()
     }
-    return density.constrain(points), xr.Dataset(statistics).drop_attrs()
+    return density.constrain(points), xr.Dataset(statistics).drop_attrs(), notes
 
 
 def _nutpie(
-    _graph: Graph, density: Density, start: Start, settings: Settings, update: Callable[[int], None]
+    _graph: Graph,
+    density: Density,
+    first_points: list[Array],
+    settings: Settings,
+    update: Callable[[int], None],
 ) -> tuple[Array, xr.Dataset]:
-    model = from_pyfunc(
-        len(density.centre),
-        make_logp_fn=lambda: density,
-        make_expand_fn=lambda *_: lambda point: {"point": np.array(point)},
-        expanded_dtypes=[np.dtype("float64")],
-        expanded_shapes=[density.centre.shape],
-        expanded_names=["point"],
-        make_initial_point_fn=start,
-    )
-    trace = nutpie.sample(
-        model,
-        draws=settings.draws,
-        tune=settings.tune,
-        chains=settings.chains,
-        cores=settings.cores,
-        seed=settings.seed,
-        target_accept=settings.target_accept,
-        adaptation="low_rank",
-        save_warmup=False,
-        progress_bar=False,
-        progress_callback=lambda chains: update(sum(chain.finished_draws for chain in chains)),
-    )
-    return trace["posterior"]["point"].values, trace["sample_stats"].to_dataset()
+    """One run per chain: nutpie cannot otherwise give each chain a start of its own."""
+    seeds = np.random.SeedSequence(settings.seed).generate_state(settings.chains).tolist()
+    finished, stopped = [0] * settings.chains, threading.Event()
+
+    def logp(point: Array) -> tuple[float, Array]:
+        if stopped.is_set():
+            raise InterruptedError
+        return density(point)
+
+    def run_chain(chain: int) -> xr.DataTree:
+        def report(progress: list[Any]) -> None:
+            finished[chain] = progress[0].finished_draws
+            update(sum(finished))
+
+        model = from_pyfunc(
+            len(density.centre),
+            make_logp_fn=lambda: logp,
+            make_expand_fn=lambda *_: lambda point: {"point": np.array(point)},
+            expanded_dtypes=[np.dtype("float64")],
+            expanded_shapes=[density.centre.shape],
+            expanded_names=["point"],
+            make_initial_point_fn=lambda _: first_points[chain],
+        )
+        return nutpie.sample(
+            model,
+            draws=settings.draws,
+            tune=settings.tune,
+            chains=1,
+            seed=seeds[chain],
+            target_accept=settings.target_accept,
+            adaptation="low_rank",
+            save_warmup=False,
+            progress_bar=False,
+            progress_callback=report,
+        )
+
+    pool = ThreadPoolExecutor(settings.cores)
+    try:
+        traces = list(pool.map(run_chain, range(settings.chains)))
+    finally:
+        stopped.set()  # on Ctrl-C, or when one chain fails
+        pool.shutdown(cancel_futures=True)
+    points = np.concatenate([trace["posterior"]["point"].values for trace in traces])
+    found = xr.concat([trace["sample_stats"].to_dataset() for trace in traces], "chain")
+    return points, found.assign_coords(chain=np.arange(settings.chains))
 
 
 def _pymc(
-    graph: Graph, density: Density, start: Start, settings: Settings, update: Callable[[int], None]
+    graph: Graph,
+    density: Density,
+    first_points: list[Array],
+    settings: Settings,
+    update: Callable[[int], None],
 ) -> tuple[Array, xr.Dataset]:
-    seeds = np.random.SeedSequence(settings.seed).generate_state(settings.chains)
     done = itertools.count(1)
     trace = pm.sample(
         model=graph.pymc,
@@ -147,7 +187,7 @@ def _pymc(
         random_seed=settings.seed,
         target_accept=settings.target_accept,
         init="adapt_diag",
-        initvals=[density.by_name(start(seed)) for seed in seeds],
+        initvals=[density.by_name(point) for point in first_points],
         idata_kwargs={"include_transformed": True},
         quiet=True,
         compute_convergence_checks=False,

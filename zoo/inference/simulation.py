@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from zoo.errors import InputError
+from zoo.errors import InputError, unknown
 from zoo.inference import paths
 from zoo.inference.graph import Evaluator, Graph
 from zoo.inference.priors import load_priors
@@ -47,7 +47,32 @@ class Simulation:
         simulated.write_label(path, text, details | {"parameters": truth})
 
 
-def simulate(name: str, seed: int, periods: int | None, options: Mapping[str, Any]) -> Simulation:
+def _true_parameters(
+    graph: Graph, defaults: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, np.ndarray]:
+    name, truth = graph.model.name, {}
+    for key in given:
+        if key not in graph.sampled:
+            raise unknown("parameter", key, graph.sampled, name)
+    for key in graph.sampled:
+        shape = graph.parameters[key].type.shape
+        try:
+            truth[key] = np.broadcast_to(np.asarray({**defaults, **given}[key], "float64"), shape)
+        except (KeyError, ValueError):
+            raise InputError(
+                f"{name}: no true '{key}' of shape {shape} is known for these options. Use the "
+                "default options, or give it under `parameters` in Python."
+            ) from None
+    return truth
+
+
+def simulate(
+    name: str,
+    seed: int,
+    periods: int | None,
+    options: Mapping[str, Any],
+    parameters: Mapping[str, Any],
+) -> Simulation:
     model_class, rng = registry.model_class(name), np.random.default_rng(seed)
     try:
         scenario = model_class.scenario(periods or model_class.default_periods, rng)
@@ -59,22 +84,20 @@ def simulate(name: str, seed: int, periods: int | None, options: Mapping[str, An
     model = model_class(layout, settings)
     graph = Graph(model, load_priors(name))
 
-    truth = {}
-    for key in graph.sampled:
-        try:
-            truth[key] = np.broadcast_to(scenario.parameters[key], graph.parameters[key].type.shape)
-        except (KeyError, ValueError):
-            raise InputError(
-                f"{name}: its scenario has no true '{key}' for these options. Use the defaults."
-            ) from None
-    system, kept = Evaluator(graph, compiled=False)(truth)
-    states, cells = system.starting_at(scenario.first_state).simulate(len(layout.dates), rng)
+    truth = _true_parameters(graph, scenario.parameters, parameters)
+    [(system, kept)] = Evaluator(graph)({key: value[None] for key, value in truth.items()})
+    no_data = np.full(model.observed.shape, np.nan)
+    system, drawn_unknowns = system.resolve(no_data, rng)
+    with np.errstate(all="ignore"):
+        states, cells = system.starting_at(scenario.first_state).simulate(len(layout.dates), rng)
+    if not np.isfinite(cells).all():
+        raise InputError(f"{name} explodes or is undefined at these parameters. Change them.")
 
     columns = model.to_columns(model.observed.copy(data=cells)).round(DECIMALS).to_pandas()
     frame = layout.frame.copy()
     frame[columns.columns] = columns.where(frame[columns.columns].notna())
     panel = Panel(frame, source, simulated=True)
-    drawn = paths.stack_paths(graph, [{"states": states, **kept, **truth}])
+    drawn = paths.stack_paths(graph, [{"states": states, **kept, **drawn_unknowns, **truth}])
     parts = paths.components(model_class(panel, settings), drawn)["parts"]
     true = drawn.squeeze("sample", drop=True)
     return Simulation(

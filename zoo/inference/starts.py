@@ -1,12 +1,22 @@
-"""Where the chains start."""
+"""Where the chains start: scattered, or in the modes that a search finds."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import minimize
 
 from zoo.errors import InputError
 from zoo.inference.density import Density
 from zoo.statespace.compiled import Array
 
+RIVAL_WITHIN = 5.0
+"""In log density: a mode this close to the highest is a contender."""
+_SAME_HEIGHT = 0.2
 _ATTEMPTS = 100
+_ROUNDS = 25
+_BATCHES = 5
+_CONVINCING_HITS = 3
 
 
 def scattered(density: Density, rng: np.random.Generator) -> Array:
@@ -19,3 +29,91 @@ def scattered(density: Density, rng: np.random.Generator) -> Array:
         "the data is impossible at the centre of the priors and around it, so sampling cannot "
         "start. Check the units of the data, and any prior that you fixed or made very tight."
     )
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A local peak of the posterior in the sampler's coordinates."""
+
+    point: Array
+    log_density: float
+    scale: Array
+    """Each coordinate's standard deviation near the peak, with the others held."""
+    hits: int = 1
+
+    def nearby(self, rng: np.random.Generator) -> Array:
+        return self.point + self.scale * rng.standard_normal(len(self.point))
+
+
+def _curvature(density: Density, point: Array) -> Array:
+    """The Hessian of minus the log density, by differences of the gradient."""
+    steps = 1e-5 * np.eye(len(point))
+    rows = np.array([density(point - step)[1] - density(point + step)[1] for step in steps]) / 2e-5
+    return (rows + rows.T) / 2
+
+
+def _climb(density: Density, point: Array) -> Mode:
+    """L-BFGS in rounds, each in coordinates whitened by the curvature where the last one ended."""
+    height = density(point)[0]
+    for _ in range(_ROUNDS):
+        values, vectors = np.linalg.eigh(_curvature(density, point))
+        basis = vectors / np.sqrt(np.abs(values).clip(min=0.1))
+
+        def loss(shift: Array, origin: Array = point, basis: Array = basis) -> tuple[float, Array]:
+            value, gradient = density(origin + basis @ shift)
+            return min(-value, 1e300), -gradient @ basis
+
+        options = {"maxiter": 60, "maxcor": 30, "ftol": 1e-12, "gtol": 1e-2}
+        result = minimize(loss, np.zeros_like(point), jac=True, method="L-BFGS-B", options=options)
+        gain, height, point = -result.fun - height, -result.fun, point + basis @ result.x
+        if gain < 0.01:
+            break
+    return Mode(point, height, np.diag(_curvature(density, point)).clip(min=1) ** -0.5)
+
+
+def find_modes(density: Density, searches: int, seed: int, cores: int) -> list[Mode]:
+    """The distinct peaks reached from scattered starts, highest first.
+
+    A highest peak that was reached only once or twice suggests that a higher one was missed, so
+    further batches of `searches` follow.
+    """
+
+    def search(number: int) -> Mode:
+        return _climb(density, scattered(density, np.random.default_rng([seed, number])))
+
+    found: list[Mode] = []
+    pool = ThreadPoolExecutor(cores)
+    try:
+        for _ in range(_BATCHES):
+            found += pool.map(search, range(len(found), len(found) + searches))
+            modes: list[Mode] = []
+            for mode in sorted(found, key=lambda mode: -mode.log_density):
+                if modes and modes[-1].log_density - mode.log_density < _SAME_HEIGHT:
+                    modes[-1] = replace(modes[-1], hits=modes[-1].hits + 1)
+                else:
+                    modes.append(mode)
+            if modes[0].hits >= _CONVINCING_HITS:
+                break
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return modes
+
+
+def contenders(modes: list[Mode]) -> list[Mode]:
+    """The modes that may hold posterior mass. Chains start in all, so that R-hat can see them."""
+    return [mode for mode in modes if modes[0].log_density - mode.log_density < RIVAL_WITHIN]
+
+
+def describe(modes: list[Mode]) -> list[str]:
+    if len(modes) < 2:
+        return []
+    gaps = ", ".join(f"{modes[0].log_density - mode.log_density:.1f}" for mode in modes[1:4])
+    started = len(contenders(modes))
+    note = (
+        f"The posterior has rival modes. {modes[0].hits} of {sum(m.hits for m in modes)} searches "
+        f"reached the highest, and the next lie {gaps} log units below it. Chains started in the "
+        f"highest{'' if started == 1 else f' {started}'}."
+    )
+    if modes[0].hits < _CONVINCING_HITS:
+        note += " A higher one may have been missed: check that another seed gives the same answer."
+    return [note]

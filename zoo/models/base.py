@@ -101,6 +101,12 @@ class Model(ABC):
     distortions: ClassVar[tuple[str, ...]] = ()
     """Components that are no part of the true spread, and so of no share's denominator."""
     default_periods: ClassVar[int] = 260
+    start_searches: ClassVar[int] = 0
+    """If the posterior can have several modes: the least number of searches for them."""
+    has_regressors: ClassVar[bool] = False
+    """Whether the observed series depend on other data, so that they cannot be forecast."""
+    condition: str = ""
+    """A property that draws must have to enter the bands, as tested by `admits`."""
 
     observed: xr.DataArray
     total: xr.DataArray
@@ -118,6 +124,14 @@ class Model(ABC):
     @abstractmethod
     def components(self, paths: xr.Dataset) -> dict[str, xr.DataArray]:
         """The parts of the spread in percent, each broadcastable to (sample, date, tenor)."""
+
+    def admits(self, kept: dict[str, NDArray[np.float64]]) -> bool:
+        """Whether a draw with these kept quantities meets the `condition`."""
+        return True
+
+    def findings(self, paths: xr.Dataset) -> list[str]:
+        """Notes about the posterior that every reader of the fit should see."""
+        return []
 
     @classmethod
     def scenario(cls, periods: int, rng: np.random.Generator) -> Scenario:

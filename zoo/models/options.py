@@ -16,6 +16,15 @@ def option(default: Any, meaning: str, *choices: str) -> Any:
     return field(default=default, metadata={"meaning": meaning, "choices": choices})
 
 
+def output_option(default: Any, meaning: str) -> Any:
+    """An option that only outputs use, so that it can be changed after the fit."""
+    return field(default=default, metadata={"meaning": f"{meaning} Needs no refit.", "late": True})
+
+
+def output_options(options_class: type[Any]) -> list[str]:
+    return [key for key, entry in _by_key(options_class).items() if entry.metadata.get("late")]
+
+
 def _by_key(options: Any) -> dict[str, Field[Any]]:
     """A field named for a Python keyword ends in an underscore that users do not type."""
     return {entry.name.rstrip("_"): entry for entry in fields(options)}
@@ -23,7 +32,9 @@ def _by_key(options: Any) -> dict[str, Field[Any]]:
 
 def parse_options(options_class: type[Any], given: Mapping[str, Any], model: str) -> Any:
     known, values = _by_key(options_class), {}
-    for key, value in given.items():
+    spellings = {key.lower(): key for key in known}
+    for typed, value in given.items():
+        key = spellings.get(typed.lower(), typed)
         if key not in known:
             raise unknown("option", key, known, model)
         values[known[key].name] = _convert(known[key], value, f"{model}, option '{key}'")

@@ -46,6 +46,7 @@ class TvpTruthful(Model):
     Options = TvpOptions
     distortions = ("misreporting",)
     default_periods = 309
+    has_regressors = True
     phi_moves: ClassVar[bool] = True
 
     def __init__(self, panel: Panel, options: Any) -> None:

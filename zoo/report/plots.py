@@ -18,10 +18,14 @@ COLOURS = {
     "liquidity": "#0072B2",
     "credit": "#D55E00",
     "misreporting": "#009E73",
+    "convenience": "#CC79A7",
+    "expectations": "#56B4E9",
+    "term_premium": "#E69F00",
     "residual": "#999999",
     "total": "#000000",
 }
 _SPARE_COLOURS = ("#0072B2", "#E69F00", "#CC79A7", "#56B4E9", "#009E73", "#D55E00", "#F0E442")
+_WITHIN_PANEL = ("component", "line")
 FORMATS = (".png", ".svg", ".pdf")
 
 
@@ -48,7 +52,7 @@ def _panels(summary: xr.Dataset, ax: Axes | None) -> tuple[Figure, list[tuple[Ax
     """One Axes for each tenor, bank or other label besides the component."""
     if "date" not in summary.dims:
         raise InputError(f"'{summary.attrs['output']}' has no dates to plot. Print it instead.")
-    dims = [dim for dim in summary["median"].dims if dim not in ("date", "component")]
+    dims = [dim for dim in summary["median"].dims if dim not in ("date", *_WITHIN_PANEL)]
     positions = np.ndindex(*(summary.sizes[dim] for dim in dims))
     pieces = [summary.isel(dict(zip(dims, position, strict=True))) for position in positions]
     if ax is not None:
@@ -93,9 +97,10 @@ def _finish(figure: Figure, first: Axes, summary: xr.Dataset, what: str, own: bo
 
 
 def _by_component(piece: xr.Dataset) -> dict[str, xr.Dataset]:
-    if "component" not in piece.dims:
-        return {piece.attrs["output"]: piece}
-    return {str(name): piece.sel(component=name) for name in piece["component"].values}
+    for dim in _WITHIN_PANEL:
+        if dim in piece.dims:
+            return {str(name): piece.sel({dim: name}) for name in piece[dim].values}
+    return {piece.attrs["output"]: piece}
 
 
 def _observed(axis: Axes, total: xr.Dataset) -> None:

@@ -1,11 +1,11 @@
 """Compile kernels once per state size, cache them on disk, and call them from Python or a graph."""
 
 import inspect
+import sys
 import threading
 from collections.abc import Callable, Sequence
 from functools import cache
 from hashlib import sha256
-from pathlib import Path
 from typing import Any
 
 import numba
@@ -44,10 +44,20 @@ def inline[F: Callable[..., Any]](function: F) -> F:
 
 
 @cache
-def _source_hash() -> str:
-    """Numba notices edits to a cached function's own file only, not to what it calls."""
-    files = sorted(Path(__file__).parent.glob("*.py"))
-    return sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+def _source_hash(module: str) -> str:
+    """Of a module and of the zoo's modules that it uses, however indirectly.
+
+    Numba notices edits to a cached function's own file only, not to what it calls.
+    """
+    sources, waiting = {}, [module]
+    while waiting:
+        name = waiting.pop()
+        sources[name] = inspect.getsource(sys.modules[name])
+        for value in vars(sys.modules[name]).values():
+            home = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None)
+            if str(home).startswith("zoo.") and home not in (*sources, *waiting):
+                waiting.append(str(home))
+    return sha256(repr(sorted(sources.items())).encode()).hexdigest()
 
 
 class Entry:
@@ -56,8 +66,8 @@ class Entry:
     def __init__(self, function: Any, n_states: int, specs: tuple[ArraySpec, ...]) -> None:
         self.size = (0,) * n_states
         self.specs = specs
-        identity = (function.__module__, function.__name__, inspect.getsource(function.py_func))
-        key = sha256(repr((identity, _source_hash(), n_states, specs)).encode()).hexdigest()
+        identity = (function.__module__, function.__name__, n_states, specs)
+        key = sha256(f"{identity}{_source_hash(function.__module__)}".encode()).hexdigest()
         self.symbol = f"zoo_{key[:32]}"
         arguments = ", ".join(f"x{i}" for i in range(len(specs) + 1))
         wrapper = compile_numba_function_src(

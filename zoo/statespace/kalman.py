@@ -232,9 +232,63 @@ def forward(size: Size, m: Matrices) -> tuple[bool, Filtered]:
 
 
 @loop
+def smooth_covariance(
+    size: Size, T: Array, walks: bool, filtered: Array, out: Array, work: Array
+) -> None:
+    """out = P - B'NB, with P `filtered` and B = TP. `work` holds N, and receives B and NB."""
+    N, B, NB, scratch = work[0], work[1], work[2], work[3]
+    if walks:
+        la.assign(size, B, filtered)
+        la.assign(size, scratch, filtered)
+    else:
+        la.multiply(size, T, filtered, B)
+        la.transpose(size, B, scratch)
+    la.multiply(size, N, B, NB)
+    la.multiply(size, scratch, NB, scratch)
+    for i in range(len(size)):
+        store(out[i], load(size, filtered[i]) - load(size, scratch[i]))
+
+
+@loop
+def update_n(size: Size, precision: Array, smoothed: Array, N: Array, scratch: Array) -> None:
+    """N = P^-1 - P^-1 V P^-1, from a date's predicted precision and smoothed covariance."""
+    la.multiply(size, precision, smoothed, scratch)
+    la.multiply(size, scratch, precision, scratch)
+    for i in range(len(size)):
+        store(N[i], load(size, precision[i]) - load(size, scratch[i]))
+
+
+@inline
+def add_transition_score(
+    size: Size,
+    m: Matrices,
+    t: int,
+    s: Smoothed,
+    mass: float,
+    r: Array,
+    N: Array,
+    x: Array,
+    NB: Array,
+) -> None:
+    """The move from x into date t adds r to c, r x' - NB to T, and (r r' - N) / 2 to Q."""
+    dT, dQ = s.dT[version(m.T, m.step[t])], s.dQ[version(m.Q, m.step[t])]
+    la.add_to(size, s.dc[version(m.c, m.step[t])], mass * load(size, r))
+    for i in range(len(size)):
+        la.add_to(size, dT[i], mass * (r[i] * load(size, x) - load(size, NB[i])))
+        la.add_to(size, dQ[i], 0.5 * mass * (r[i] * load(size, r) - load(size, N[i])))
+
+
+@inline
+def set_initial_score(size: Size, s: Smoothed, r: Array, N: Array) -> None:
+    store(s.da0, load(size, r))
+    for i in range(len(size)):
+        store(s.dP0[i], 0.5 * (r[i] * load(size, r) - load(size, N[i])))
+
+
+@loop
 def _smooth(size: Size, m: Matrices, f: Filtered, s: Smoothed, work: Array) -> None:
     """Durbin and Koopman's r and N, which at date t belong to the state of date t + 1."""
-    N, previous, B, NB, scratch = work[0], work[1], work[2], work[3], work[4]
+    N, B, NB, scratch, previous = work[0], work[1], work[2], work[3], work[4]
     r, vector = work[5, 0], work[6, 0]
     last = m.y.shape[0] - 1
     slot, steady, walks = -1, False, False
@@ -245,46 +299,25 @@ def _smooth(size: Size, m: Matrices, f: Filtered, s: Smoothed, work: Array) -> N
             store(s.mean[t], load(size, f.mean[t]))
             la.assign(size, s.covariance[slot], covariance)
         else:
-            k = m.step[t + 1]
-            T = m.T[version(m.T, k)]
-            new_step = t == last - 1 or k != m.step[t + 2]
+            T = m.T[version(m.T, m.step[t + 1])]
+            new_step = t == last - 1 or m.step[t + 1] != m.step[t + 2]
             if new_step:
                 walks = la.is_identity(size, T)
             steady = steady and not new_step and f.slot[t] == f.slot[t + 1]
             if not steady:
                 slot += 1
-                if walks:
-                    la.assign(size, B, covariance)
-                    la.multiply(size, N, B, NB)
-                    la.multiply(size, B, NB, scratch)
-                else:
-                    la.multiply(size, T, covariance, B)
-                    la.multiply(size, N, B, NB)
-                    la.transpose(size, B, scratch)
-                    la.multiply(size, scratch, NB, scratch)
-                la.assign(size, s.covariance[slot], covariance)
-                la.accumulate(size, s.covariance[slot], -1.0, scratch)
+                smooth_covariance(size, T, walks, covariance, s.covariance[slot], work)
             store(s.mean[t], load(size, f.mean[t]) + la.combine(size, r, B))
-
-            dT, dQ = s.dT[version(m.T, k)], s.dQ[version(m.Q, k)]
-            la.add_to(size, s.dc[version(m.c, k)], load(size, r))
-            for i in range(len(size)):
-                la.add_to(size, dT[i], r[i] * load(size, s.mean[t]) - load(size, NB[i]))
-                la.add_to(size, dQ[i], 0.5 * (r[i] * load(size, r) - load(size, N[i])))
+            add_transition_score(size, m, t + 1, s, 1.0, r, N, s.mean[t], NB)
         s.slot[t] = slot
 
         store(vector, load(size, s.mean[t]) - load(size, f.predicted[t]))
         store(r, la.combine(size, vector, precision))
         if not steady:
             la.assign(size, previous, N)
-            la.multiply(size, precision, s.covariance[slot], scratch)
-            for i in range(len(size)):
-                store(N[i], load(size, precision[i]) - la.combine(size, scratch[i], precision))
+            update_n(size, precision, s.covariance[slot], N, scratch)
             steady = t < last and la.settled(size, N, previous, precision)
-
-    store(s.da0, load(size, r))
-    for i in range(len(size)):
-        store(s.dP0[i], 0.5 * (r[i] * load(size, r) - load(size, N[i])))
+    set_initial_score(size, s, r, N)
 
 
 @kernel

@@ -97,17 +97,22 @@ class LinearSystem(StateSpace):
         return self._smooth(y, by_cell=True)[5]
 
     def simulate(self, n_dates: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        d, Z, H, c, T, Q, a0, P0 = (np.asarray(array, "float64") for array in self.stacks())
-        measurement, step = self.indices(np.zeros(n_dates))
+        c, T, Q, a0, P0 = (np.asarray(array, "float64") for array in self.stacks()[3:])
+        _, step = self.indices(np.zeros(n_dates))
         normal = rng.standard_normal((n_dates, self.n_states))
         impulses = _pick(c, step) + np.matvec(_pick(_root(Q), step), normal)
         impulses[0] = a0 + _root(P0) @ normal[0]
         transitions = np.broadcast_to(T, (len(T), self.n_states, self.n_states))
         _pick(transitions, step)  # the compiled loop checks no index
         states = run(kalman_terms.propagate, self.n_states, transitions, step, impulses)
+        return states, self.measure(states, rng)
+
+    def measure(self, states: Array, rng: np.random.Generator) -> Array:
+        measurement, _ = self.indices(np.zeros(len(states)))
+        d, Z, H = (_pick(stack, measurement) for stack in self.stacks()[:3])
         loaded = states[:, None] if self.loading_columns is None else states[:, self.columns()]
-        signal = _pick(d, measurement) + np.vecdot(_pick(Z, measurement), loaded)
-        return states, signal + np.sqrt(_pick(H, measurement)) * rng.standard_normal(signal.shape)
+        signal = d + np.vecdot(Z, loaded)
+        return signal + np.sqrt(H) * rng.standard_normal(signal.shape)
 
     def starting_at(self, state: Array) -> Self:
         known = np.zeros((self.n_states, self.n_states))

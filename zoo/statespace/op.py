@@ -57,8 +57,8 @@ class FilterOp(Op):
             output[0] = np.asarray(result)
 
     def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
-        gradients = zip(shapes, node.outputs[1:], self.wanted, strict=False)
-        return [(), *(shape if wanted else (None,) * out.ndim for shape, out, wanted in gradients)]
+        # A gradient that is not wanted may be empty, but nothing reads it.
+        return [(), *shapes[: len(self.wanted)]]
 
     def pullback(
         self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]

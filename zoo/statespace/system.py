@@ -50,6 +50,15 @@ class StateSpace(ABC):
     def starting_at(self, state: Array) -> Self:
         """This system with a known first state, to simulate from."""
 
+    def resolve(self, y: Array, rng: np.random.Generator) -> tuple["StateSpace", dict[str, Array]]:
+        """Draw any discrete unknown, given the data. Returns the system given that draw, and
+        arrays of shape (date,) that describe it."""
+        return self, {}
+
+    @abstractmethod
+    def measure(self, states: Array, rng: np.random.Generator) -> Array:
+        """Complete data (date, series) at these states, with noise."""
+
     @abstractmethod
     def draw_states(self, y: Array, rng: np.random.Generator) -> Array:
         """One joint draw of the path (date, state), given all the data."""

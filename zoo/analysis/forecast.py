@@ -1,0 +1,71 @@
+"""Forecasts for any model: its paths on a panel that is extended by empty dates."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from zoo.errors import InputError
+from zoo.inference.store import with_parameters
+from zoo.io.panel import Panel
+from zoo.models.base import BASIS_POINTS, stack_components
+
+if TYPE_CHECKING:
+    from zoo.inference.paths import Draw, Posterior
+
+SERIES = "series"
+LONGEST_HORIZON = 2000
+
+
+def extend(panel: Panel, horizon: int) -> Panel:
+    """The panel with `horizon` empty dates added, at its usual step and on its calendar."""
+    if isinstance(horizon, bool) or horizon not in range(1, LONGEST_HORIZON + 1):
+        raise InputError(f"horizon is {horizon!r}. Give a number of dates, 1 to {LONGEST_HORIZON}.")
+    dates = panel.dates
+    days, index = panel.steps()
+    step = int(np.quantile(days[index[1:]], 0.5, method="lower"))
+    ahead = range(1, int(horizon) + 1)
+    if step == 1 and (dates.day_of_week < 5).all():
+        future = [dates[-1] + pd.offsets.BDay(i) for i in ahead]
+    elif step >= 28 and (days % 7).any():
+        months = round(step / 30.44)
+        to_month_end = pd.offsets.MonthEnd(0) if dates.is_month_end.all() else pd.Timedelta(0)
+        future = [dates[-1] + pd.DateOffset(months=months * i) + to_month_end for i in ahead]
+    else:
+        future = [dates[-1] + pd.Timedelta(days=step * i) for i in ahead]
+    every = dates.append(pd.DatetimeIndex(future).as_unit("us")).rename("date")
+    return replace(panel, frame=panel.frame.reindex(every))
+
+
+def forecast(posterior: "Posterior", numbers: np.ndarray, of: str) -> xr.DataArray:
+    """Draws of `series`, `components` or an output, on all the dates of an extended panel."""
+    model = posterior.graph.model
+    if of == SERIES:
+        return _series(posterior, numbers)
+    paths = with_parameters(posterior.paths(numbers), posterior.draws)
+    if of in model.outputs():
+        return model.outputs()[of].compute(model, paths)
+    parts = model.components(paths)
+    total = xr.concat(xr.broadcast(*parts.values()), "part").sum("part", skipna=False)
+    return BASIS_POINTS * stack_components(parts | {"total": total})
+
+
+def _series(posterior: "Posterior", numbers: np.ndarray) -> xr.DataArray:
+    """The panel's own series as they would be quoted, measurement noise included."""
+    model = posterior.graph.model
+    if model.has_regressors:
+        raise InputError(
+            f"{model.name} explains its series by other data, whose future is unknown. Forecast "
+            "its components or an output instead."
+        )
+    last = np.flatnonzero(np.isfinite(posterior.y).any(axis=1))[-1]
+
+    def cells_ahead(draw: "Draw") -> np.ndarray:
+        system, _, rng = draw
+        return system.measure(system.draw_states(posterior.y, rng), rng)[last:]
+
+    ahead = model.observed.isel(date=slice(last, None)).expand_dims(sample=np.arange(len(numbers)))
+    cells = np.array(list(posterior.map("Forecasts", cells_ahead, numbers)))
+    return model.to_columns(ahead.copy(data=cells))
