@@ -5,6 +5,8 @@ from functools import cache
 from pathlib import Path
 
 import zoo
+from zoo.api import _graph
+from zoo.inference.graph import Evaluator
 
 STORED_FIT = Path(__file__).parent / "stored" / "format-1" / "tvp-misreporting.nc"
 FEW_BANKS = ("sim01", "sim05", "sim17")  # one leaves, one stays and one enters
@@ -35,3 +37,10 @@ def quick_fit(model, data, **settings):
 @cache
 def small_fit(model):
     return quick_fit(model, small_frame(model), options=small_simulation(model).options)
+
+
+def system_at_truth(name, frame=None, **options):
+    graph = _graph(name, small_frame(name) if frame is None else frame, None, options, False)
+    truth = small_simulation(name).parameters
+    [(system, _)] = Evaluator(graph)({key: truth[key].values[None] for key in graph.sampled})
+    return graph.model, system

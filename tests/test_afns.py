@@ -2,24 +2,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from samples import STORED_FIT, quick_fit, small_fit, small_frame, small_simulation
+from samples import STORED_FIT, quick_fit, small_fit, small_frame, system_at_truth
 from scipy import integrate, linalg
 
 import zoo
 from zoo.analysis.forecast import extend
 from zoo.api import _graph
-from zoo.inference.graph import Evaluator
 from zoo.io.files import bundled, read_toml
 from zoo.models.afns_scenario import ESTIMATES
 
 PAPER = read_toml(bundled("data") / ESTIMATES)
-
-
-def system_at_truth(name, frame=None, **options):
-    graph = _graph(name, small_frame(name) if frame is None else frame, None, options, False)
-    truth = small_simulation(name).parameters
-    [(system, _)] = Evaluator(graph)({key: truth[key].values[None] for key in graph.sampled})
-    return graph.model, system
 
 
 def paper_yield(state, years, estimates, category=None, libor=None):

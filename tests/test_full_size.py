@@ -7,6 +7,7 @@ import os
 import re
 from pathlib import Path
 
+import arviz as az
 import numpy as np
 import pytest
 
@@ -37,7 +38,7 @@ def test_tvp_models_on_real_submissions(shared):
     names = ("tvp-misreporting", "tvp-truthful", "tvp-constant")
     fits = [fit(name, shared("panels/usd_libor_panel.csv")) for name in names]
     table = zoo.compare(fits)
-    print(table)
+    print(table.to_string())
     assert table.index[0] == "tvp-misreporting"
 
 
@@ -52,17 +53,17 @@ def test_tvp_bands_cover_the_truth_at_the_papers_size():
     assert 0.8 < np.mean(covered) < 0.98
 
 
-def misses(result, simulation):
+def misses(result, truth):
     """How many posterior standard deviations each true parameter lies from its posterior mean."""
-    draws = result.tree["posterior"].to_dataset()[list(simulation.parameters)]
-    gaps = (draws.mean(["chain", "draw"]) - simulation.parameters) / draws.std(["chain", "draw"])
+    draws = result.tree["posterior"].to_dataset()[list(truth)]
+    gaps = (draws.mean(["chain", "draw"]) - truth) / draws.std(["chain", "draw"])
     return np.abs(np.concatenate([gap.values.ravel() for gap in gaps.values()]))
 
 
 def check_recovery(name, component="liquidity", **options):
     simulation = zoo.simulate(name, seed=2)
     result = fit(name, simulation.panel, **options)
-    gaps = misses(result, simulation)
+    gaps = misses(result, simulation.parameters)
     print(
         f"{(gaps < 1.645).sum()} of {len(gaps)} parameters within 1.645 sd, worst {gaps.max():.1f}"
     )
@@ -80,13 +81,13 @@ def test_afns_parameters_are_recovered_at_the_papers_size(name):
 def test_afns6_is_recovered_and_loo_sees_no_break_where_there_is_none():
     plain, simulation = check_recovery("afns6")
     table = zoo.compare([plain, fit("afns6-regime", simulation.panel)])
-    print(table)
+    print(table.to_string())
     assert -table.loc["afns6", "elpd_diff"] <= table.loc["afns6", "dse"]
 
 
 @pytest.mark.filterwarnings("ignore:LOO is unreliable")
 def test_a_large_break_is_preferred_and_dated():
-    large = {"alpha_change": -0.5, "theta_change": -0.5, "log_sigma_change": np.log(3)}
+    large = {"alpha_change": -0.5, "theta_change": -1.0, "log_sigma_change": np.log(3)}
     panel = zoo.simulate("afns6-regime", seed=2, parameters=large).panel
     unknown = fit("afns6-regime", panel, **{"break": "unknown"})
     print(unknown.notes[-1])
@@ -94,7 +95,7 @@ def test_a_large_break_is_preferred_and_dated():
         unknown.bands("break_date")["mean"].sel(date=slice("2007-12-07", "2007-12-21")).sum() > 0.9
     )
     table = zoo.compare([fit("afns6", panel), fit("afns6-regime", panel)])
-    print(table)
+    print(table.to_string())
     assert -table.loc["afns6", "elpd_diff"] > 2 * table.loc["afns6", "dse"]
 
 
@@ -110,3 +111,37 @@ def test_a_large_break_is_preferred_and_dated():
 )
 def test_afns_models_converge_on_real_data(shared, name, panel, options):
     fit(name, shared(f"panels/{panel}.csv"), **options)
+
+
+def mean_liquidity(result):
+    """The posterior mean of the 6m liquidity part's average, its deviation and Monte Carlo error."""
+    draws = result.draws().sel(component="liquidity", tenor="6m").mean("date").values
+    by_chain = draws.reshape(result.settings["chains"], -1)
+    return draws.mean(), draws.std(), float(az.mcse(by_chain))
+
+
+@pytest.mark.parametrize("name", ["quadratic", "affine-spread"])
+def test_spread_models_give_one_answer_from_three_seeds(shared, name):
+    found = [
+        mean_liquidity(fit(name, shared("panels/eur_spreads.csv"), seed)) for seed in (1, 2, 3)
+    ]
+    print(np.round(found, 2))
+    means, _, errors = np.transpose(found)
+    assert np.abs(means - means.mean()).max() < 4 * errors.max()
+
+
+@pytest.mark.parametrize("name", ["quadratic", "affine-spread"])
+def test_spread_models_are_recovered_from_the_papers_estimates(name):
+    gaps, covered = [], []
+    for seed in (2, 3, 4):
+        simulation = zoo.simulate(name, seed=seed)
+        result = fit(name, simulation.panel, seed)
+        # A fit standardises the proxies again, so their parameters are in other units.
+        comparable = [
+            key for key in simulation.parameters if not key.startswith(("proxy_", "lambda_c"))
+        ]
+        gaps.append(misses(result, simulation.parameters[comparable]))
+        covered.append([coverage(result, simulation, part) for part in ("liquidity", "credit")])
+        print(comparable, gaps[-1].round(1), "liquidity and credit bands cover", covered[-1])
+    assert (np.concatenate(gaps) < 1.645).mean() > 0.7
+    assert np.mean(covered) > 0.7

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from zoo.api import build, compare, fit, list_models, load, priors, read_panel, simulate
     from zoo.errors import InputError, ZooWarning
     from zoo.io.panel import Panel
+    from zoo.io.proxies import principal_component
     from zoo.result import Fit
     from zoo.showcase import demo
 
@@ -26,6 +27,7 @@ __all__ = [
     "fit",
     "list_models",
     "load",
+    "principal_component",
     "priors",
     "read_panel",
     "simulate",
@@ -38,6 +40,7 @@ _HOMES = {
     "Panel": "io.panel",
     "ZooWarning": "errors",
     "demo": "showcase",
+    "principal_component": "io.proxies",
 }
 
 

@@ -114,7 +114,8 @@ def fit(
         "sampler": sampler,
         "cores": cores,
     }
-    settings = Settings(**{key: value for key, value in given.items() if value is not None})
+    chosen = {key: value for key, value in given.items() if value is not None}
+    settings = Settings(**{**graph.model.sampler_settings, **chosen})
     reporter = Progress(progress)
     result = Fit(fitting.fit(graph, settings, reporter))
     if result.diagnostics.ok:

@@ -186,8 +186,8 @@ def fit(
     out: Annotated[Path, Option(help="The fit file to write.")],
     priors: PriorsFile = None,
     assignments: Assignments = None,
-    draws: Annotated[int | None, Option(help="Draws per chain. Default 1000.")] = None,
-    tune: Annotated[int | None, Option(help="Warm-up steps per chain. Default 600.")] = None,
+    draws: Annotated[int | None, Option(help="Draws per chain. Mostly 1000.")] = None,
+    tune: Annotated[int | None, Option(help="Warm-up steps per chain. Mostly 600.")] = None,
     chains: Annotated[int | None, Option(help="Default 4.")] = None,
     seed: Seed = None,
     paths: Annotated[int | None, Option(help="State paths behind the bands. Default 1000.")] = None,
@@ -269,7 +269,9 @@ def variance(file: FitFile, of: Of = "components", prob: Prob = 0.9, out: Out = 
 @app.command()
 def events(
     file: FitFile,
-    event: Annotated[list[str], Option(metavar="NAME=START:END", help="A window; repeatable.")],
+    event: Annotated[
+        list[str] | None, Option(metavar="NAME=START:END", help="Repeatable. Default: the paper's.")
+    ] = None,
     of: Of = "components",
     prob: Prob = 0.9,
     out: Out = None,
@@ -280,7 +282,7 @@ def events(
     for name, window in _pairs(event, "--event", "NAME=START:END").items():
         start, _, end = window.partition(":")
         windows[name] = (start, end)
-    table = _open(file, out, assignments).events(windows, of, prob=prob)
+    table = _open(file, out, assignments).events(windows or None, of, prob=prob)
     _emit(table, out, f"Changes ({table.attrs['unit']}), {100 * prob:g}% bands")
 
 

@@ -182,9 +182,22 @@ class Fit:
         return tables.variance(self.draws(of), prob).assign_attrs(self._labels())
 
     def events(
-        self, windows: Mapping[str, tables.Window], of: str = COMPONENTS, *, prob: float = 0.9
+        self,
+        windows: Mapping[str, tables.Window] | None = None,
+        of: str = COMPONENTS,
+        *,
+        prob: float = 0.9,
     ) -> xr.Dataset:
-        """Changes over windows `{name: (start, end)}`, with the probability of each sign."""
+        """Changes over windows `{name: (start, end)}`, with the probability of each sign.
+
+        By default, the windows of the model's paper that lie within the sample.
+        """
+        if windows is None:
+            first, last = self.panel.dates[[0, -1]].strftime("%Y-%m-%d")
+            known = self._model.events.items()
+            windows = {
+                name: (start, end) for name, (start, end) in known if first <= start and end <= last
+            }
         table = tables.events(self.draws(of), windows, prob)
         return table if self._has_mean(of) else table.assign(mean=table["mean"].where(False))
 
@@ -195,6 +208,8 @@ class Fit:
         """
         check_prob(prob)
         self._check_output(of, forecasts.SERIES)
+        if "date" in self.tree["posterior"].dims:
+            raise InputError("a fit that samples its states cannot forecast. Fit with the filter.")
         model = type(self._model)(forecasts.extend(self.panel, horizon), self._model.options)
         posterior, paths = self._posterior(model), self.tree["paths"].to_dataset()
         numbers = np.ravel_multi_index((paths["of_chain"], paths["of_draw"]), posterior.shape)

@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from numpy.typing import ArrayLike
-from pytensor.graph import vectorize_graph
+from pytensor.graph import Constant, vectorize_graph
 
 from zoo.errors import InputError
 from zoo.inference.functions import interpret_function
@@ -15,9 +15,12 @@ from zoo.inference.priors import Prior, Priors
 from zoo.inference.transforms import Softplus
 from zoo.models.base import Model, Tensor
 from zoo.statespace.compiled import Array
+from zoo.statespace.linear import LinearSystem
+from zoo.statespace.sampled_path import sampled_path
 from zoo.statespace.system import StateSpace, observe
 
 OBSERVED = "y"
+SAMPLED_STATES = "sampled_states"
 
 
 class Graph:
@@ -36,6 +39,8 @@ class Graph:
         with pm.Model(coords=self.coords, model=None) as self.pymc:
             self.system = model.system(self)
             observe(OBSERVED, self.system, model.observed.values, ("date", "series"))
+            data = (self.pymc[f"{OBSERVED}_{part}"] for part in ("filled", "mask"))
+            model.restrictions(self, self.system, *data)
 
     def _prior(self, name: str) -> Prior:
         if name not in self.priors:
@@ -54,7 +59,18 @@ class Graph:
         return np.float64(arguments["mu"]), np.float64(arguments["sigma"] ** 2)
 
     def data(self, name: str, values: ArrayLike) -> Tensor:
-        return pm.Data(name, np.asarray(values))
+        return self.pymc[name] if name in self.pymc else pm.Data(name, np.asarray(values))
+
+    def path(self, system: LinearSystem, anchor: Tensor, scale: Tensor) -> Tensor:
+        path = sampled_path(SAMPLED_STATES, system, anchor, scale)
+        self.parameters[SAMPLED_STATES], self.dims[SAMPLED_STATES] = path, ("date", "state")
+        return path
+
+    def restrict(self, name: str, value: Tensor) -> None:
+        prior = self._prior(name)
+        if prior.distribution == "Fixed":
+            raise InputError(f"the prior [{name}] cannot be Fixed. Give it a distribution.")
+        pm.Potential(name, pm.logp(getattr(pm, prior.distribution).dist(**prior.arguments), value))
 
     def derive(self, name: str, value: Tensor, *dims: str) -> Tensor:
         return pm.Deterministic(name, value, dims=dims or None)
@@ -66,7 +82,7 @@ class Graph:
     @property
     def sampled(self) -> list[str]:
         """The names of the parameters that are not fixed."""
-        return [name for name in self.parameters if self.priors[name].distribution != "Fixed"]
+        return [name for name, value in self.parameters.items() if not isinstance(value, Constant)]
 
 
 def _variable(name: str, prior: Prior, dims: tuple[str, ...], shape: tuple[int, ...]) -> Tensor:
@@ -78,7 +94,8 @@ def _variable(name: str, prior: Prior, dims: tuple[str, ...], shape: tuple[int, 
     family = getattr(pm, prior.distribution)
     arguments: dict[str, Any] = {key: np.float64(value) for key, value in prior.arguments.items()}
     if prior.distribution == "HalfNormal":
-        arguments["default_transform"] = Softplus(knee=prior.arguments["sigma"] / 10)
+        # Where a scale is near its floor, the floor is also about the width of its posterior.
+        arguments["default_transform"] = Softplus(prior.floor or prior.arguments["sigma"] / 10)
     if prior.on == "value" and not prior.floor:
         return family(name, **arguments, dims=dims or None, shape=shape)
     raw = f"{name}_variance" if prior.on == "variance" else f"{name}_above_floor"

@@ -91,9 +91,14 @@ def _starts(
     if not searches:
         return points, []
     progress.say("Searching for posterior modes...")
-    modes = starts.find_modes(density, searches, settings.seed, settings.cores)
-    chosen = itertools.islice(itertools.cycle(starts.contenders(modes)), settings.chains)
-    return [mode.nearby(rng) for mode in chosen], starts.describe(modes)
+    pilot = graph.model.pilot()
+    searched = Density(Graph(pilot, graph.priors)) if pilot else density
+    modes = starts.find_modes(searched, searches, settings.seed, settings.cores)
+    for point, mode in zip(points, itertools.cycle(starts.contenders(modes))):
+        views = density.by_name(point)
+        for name, values in searched.by_name(mode.nearby(rng)).items():
+            views[name][...] = values
+    return points, starts.describe(modes)
 
 
 def sample(

@@ -13,6 +13,8 @@ from zoo.statespace.compiled import Array
 RIVAL_WITHIN = 5.0
 """In log density: a mode this close to the highest is a contender."""
 _SAME_HEIGHT = 0.2
+_STALLED_BELOW = 1000.0
+"""A search that ends this far below the best has stalled, and found no rival."""
 _ATTEMPTS = 100
 _ROUNDS = 25
 _BATCHES = 5
@@ -20,9 +22,9 @@ _CONVINCING_HITS = 3
 
 
 def scattered(density: Density, rng: np.random.Generator) -> Array:
-    """A point of finite density, up to 1 from the centre in every unconstrained direction."""
+    """A point of finite density, drawn from around the centre of the priors."""
     for width in np.linspace(1, 0, _ATTEMPTS):
-        point = density.centre + rng.uniform(-width, width, density.centre.shape)
+        point = density.centre + density.reach * rng.uniform(-width, width, density.centre.shape)
         if np.isfinite(density(point)[0]):
             return point
     raise InputError(
@@ -105,9 +107,10 @@ def contenders(modes: list[Mode]) -> list[Mode]:
 
 
 def describe(modes: list[Mode]) -> list[str]:
-    if len(modes) < 2:
+    depths = [modes[0].log_density - mode.log_density for mode in modes[1:4]]
+    gaps = ", ".join(f"{depth:.1f}" for depth in depths if depth < _STALLED_BELOW)
+    if not gaps:
         return []
-    gaps = ", ".join(f"{modes[0].log_density - mode.log_density:.1f}" for mode in modes[1:4])
     started = len(contenders(modes))
     note = (
         f"The posterior has rival modes. {modes[0].hits} of {sum(m.hits for m in modes)} searches "

@@ -56,6 +56,7 @@ class Afns(Model):
     factors: ClassVar[tuple[str, ...]]
     default_periods = 708
     start_searches = 8
+    sampler_settings: ClassVar[dict[str, float]] = {"target_accept": 0.9}
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)
@@ -129,9 +130,11 @@ class Afns(Model):
         p.keep("weights", weights, "curve", "state")
 
         curve = np.array([self.curves.names.index(name) for name in self.curve_of_series])
-        risk_neutral = (stacked.decay, stacked.volatility, stacked.pricing_drift)
         factors = Factors(
-            *(value[:, None] for value in risk_neutral), self.curves.unit("curvature")
+            stacked.decay[:, None],
+            stacked.volatility[:, None],
+            stacked.pricing_drift[:, None],
+            self.curves.unit("curvature"),
         )
         intercept, loadings = zero_yields(
             self.years, stacked.constants[:, curve], weights[curve], factors
@@ -167,10 +170,14 @@ class Afns(Model):
     def findings(self, paths: xr.Dataset) -> list[str]:
         if self.condition:
             return []
-        chance = (self.roots(paths) > 0).all("period").mean()
+        chance = (self.roots(paths) > 0).mean("sample").to_series()
+        listed = " and ".join(
+            f"{value:.2f}" + (f" {period} the break" if len(chance) > 1 else "")
+            for period, value in chance.items()
+        )
         return [
-            f"The factors are stationary with posterior probability {chance:.2f}. To condition "
-            "the bands on that, use --set stationary=true."
+            f"The factors are stationary with posterior probability {listed}. To condition the "
+            "bands on that, use --set stationary=true."
         ]
 
     def roots(self, paths: xr.Dataset) -> xr.DataArray:
@@ -182,8 +189,10 @@ class Afns(Model):
     def pricing_factors(self, paths: xr.Dataset, period: int) -> Factors:
         """With fields of shape (sample, 1, factor)."""
         names = ("decay", "volatility", "pricing_drift")
-        values = (paths[f"regime_{name}"].values[:, period, None] for name in names)
-        return Factors(*values, self.curves.unit("curvature"))
+        decay, volatility, drift = (
+            paths[f"regime_{name}"].values[:, period, None] for name in names
+        )
+        return Factors(decay, volatility, drift, self.curves.unit("curvature"))
 
     def yields_under(
         self, paths: xr.Dataset, period: int, curves: list[str], years: np.ndarray

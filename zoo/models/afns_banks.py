@@ -7,7 +7,7 @@ kappa_Q alpha, in place of two parameters that the data cannot tell apart.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -54,8 +54,8 @@ class BankOptions(AfnsOptions):
 class Afns6(Afns):
     name = "afns6"
     spread = "interbank minus Treasury"
-    Options: type[Any] = BankOptions
-    factors: tuple[str, ...] = tuple(FACTORS)[:6]
+    Options: ClassVar[type[Any]] = BankOptions
+    factors: ClassVar[tuple[str, ...]] = tuple(FACTORS)[:6]
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)

@@ -73,7 +73,8 @@ class Afns6Regime(Afns6):
         is_interbank = np.array(self.curves.names) == "interbank"
         second = Regime(
             K,
-            first.drift + K[:, self.factors.index("interbank")] * p("theta_change"),
+            # With the new K here, theta would be lost whenever that K nears zero: a funnel.
+            first.drift + first.K[:, self.factors.index("interbank")] * p("theta_change"),
             first.volatility * pt.exp(own * p("log_sigma_change")),
             first.decay * faster,
             first.pricing_drift * faster,  # the risk-neutral mean stays, as in the paper

@@ -75,7 +75,10 @@ def scenario(periods: int, factors: tuple[str, ...], with_break: bool) -> Scenar
         change = np.array(second["K"]) - K
         parameters |= {
             "K_change": [change[entry] for entry in (*entries, (5, 5)) if 5 in entry],
-            "theta_change": 100 * (second["theta_libor"] - first["theta"][5]),
+            "theta_change": 100
+            * (second["theta_libor"] - first["theta"][5])
+            * second["K"][5][5]
+            / K[5, 5],
             "alpha_change": 100 * (second["alpha_libor"] - first["alpha_libor"]),
             "log_sigma_change": np.log(second["sigma_libor"] / first["sigma"][5]),
             "log_kappa_Q_change": np.log(second["kappa_Q"] / first["kappa_Q"]),

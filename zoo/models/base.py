@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from zoo.io.panel import Panel
 
 if TYPE_CHECKING:
+    from zoo.statespace.linear import LinearSystem
     from zoo.statespace.system import StateSpace
 
 type Tensor = Any
@@ -33,6 +34,12 @@ class Parameters(Protocol):
 
     def data(self, name: str, values: ArrayLike) -> Tensor:
         """Data as an input, so that compiled code is reused when only the data changes."""
+
+    def path(self, system: "LinearSystem", anchor: Tensor, scale: Tensor) -> Tensor:
+        """Sample the states themselves, given a guess at their posterior mean and deviation."""
+
+    def restrict(self, name: str, value: Tensor) -> None:
+        """Give a function of parameters and states the prior with this name, as a further factor."""
 
     def derive(self, name: str, value: Tensor, *dims: str) -> Tensor:
         """Store a function of the parameters in the posterior."""
@@ -103,8 +110,12 @@ class Model(ABC):
     default_periods: ClassVar[int] = 260
     start_searches: ClassVar[int] = 0
     """If the posterior can have several modes: the least number of searches for them."""
+    sampler_settings: ClassVar[dict[str, float]] = {}
+    """Defaults for `draws`, `tune` or `target_accept` that suit this posterior."""
     has_regressors: ClassVar[bool] = False
     """Whether the observed series depend on other data, so that they cannot be forecast."""
+    events: ClassVar[dict[str, tuple[str, str]]] = {}
+    """The paper's event windows, as start and end."""
     condition: str = ""
     """A property that draws must have to enter the bands, as tested by `admits`."""
 
@@ -121,9 +132,16 @@ class Model(ABC):
     def system(self, p: Parameters) -> "StateSpace":
         """The state-space system, as PyTensor expressions of the parameters."""
 
+    def restrictions(self, p: Parameters, system: Any, y: Tensor, mask: Tensor) -> None:  # noqa: B027
+        """Add priors on the path by `p.restrict`. `y` and `mask` are the filter's data."""
+
     @abstractmethod
     def components(self, paths: xr.Dataset) -> dict[str, xr.DataArray]:
         """The parts of the spread in percent, each broadcastable to (sample, date, tenor)."""
+
+    def pilot(self) -> "Model | None":
+        """A cheaper model with the same parameters, whose modes start this one's chains."""
+        return None
 
     def admits(self, kept: dict[str, NDArray[np.float64]]) -> bool:
         """Whether a draw with these kept quantities meets the `condition`."""

@@ -47,6 +47,14 @@ class TvpTruthful(Model):
     distortions = ("misreporting",)
     default_periods = 309
     has_regressors = True
+    # Table 3, with each week named by its Friday.
+    events: ClassVar[dict[str, tuple[str, str]]] = {
+        "Beginning of crisis": ("2007-08-03", "2007-08-31"),
+        "TAF": ("2007-12-07", "2008-01-04"),
+        "Fed facilities": ("2008-10-03", "2008-11-07"),
+        "SCAP": ("2009-05-01", "2009-05-22"),
+        "European debt crisis": ("2011-07-29", "2011-09-09"),
+    }
     phi_moves: ClassVar[bool] = True
 
     def __init__(self, panel: Panel, options: Any) -> None:

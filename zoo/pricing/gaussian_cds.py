@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from zoo.pricing.nelson_siegel import Factors, shapes, zero_yields
 
-type Floats = NDArray[np.float64]
+type Floats = NDArray[np.floating]
 
 PAYMENTS_A_YEAR = 4
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(2)

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from zoo.errors import InputError, unknown
 from zoo.io.files import PathLike, atomic
+from zoo.io.series import tenor_years
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = {
@@ -19,6 +20,8 @@ COLOURS = {
     "credit": "#D55E00",
     "misreporting": "#009E73",
     "convenience": "#CC79A7",
+    "interaction": "#E69F00",
+    "constant": "#56B4E9",
     "expectations": "#56B4E9",
     "term_premium": "#E69F00",
     "residual": "#999999",
@@ -48,11 +51,24 @@ def select(summary: xr.Dataset, dim: str, labels: Sequence[str]) -> xr.Dataset:
     return summary.sel({dim: list(labels)})
 
 
+def _along(summary: xr.Dataset) -> str:
+    """The horizontal dimension: dates, or else the tenors of a term structure."""
+    for dim in ("date", "tenor"):
+        if dim in summary.dims:
+            return dim
+    raise InputError(f"'{summary.attrs['output']}' has no dates or tenors to plot. Print it.")
+
+
+def _x(piece: xr.Dataset) -> np.ndarray:
+    if _along(piece) == "date":
+        return piece["date"].values
+    return np.array([12 * tenor_years(tenor) for tenor in piece["tenor"].values])
+
+
 def _panels(summary: xr.Dataset, ax: Axes | None) -> tuple[Figure, list[tuple[Axes, xr.Dataset]]]:
     """One Axes for each tenor, bank or other label besides the component."""
-    if "date" not in summary.dims:
-        raise InputError(f"'{summary.attrs['output']}' has no dates to plot. Print it instead.")
-    dims = [dim for dim in summary["median"].dims if dim not in ("date", *_WITHIN_PANEL)]
+    along = _along(summary)
+    dims = [dim for dim in summary["median"].dims if dim not in (along, *_WITHIN_PANEL)]
     positions = np.ndindex(*(summary.sizes[dim] for dim in dims))
     pieces = [summary.isel(dict(zip(dims, position, strict=True))) for position in positions]
     if ax is not None:
@@ -71,9 +87,12 @@ def _panels(summary: xr.Dataset, ax: Axes | None) -> tuple[Figure, list[tuple[Ax
     for axis, piece in zip(axes, pieces, strict=True):
         axis.set_title(_plain(", ".join(str(piece[dim].item()) for dim in dims)), loc="left")
         axis.set_ylabel({"bp": "basis points"}.get(summary.attrs["unit"], summary.attrs["unit"]))
-        locator = mdates.AutoDateLocator(minticks=3, maxticks=8)
-        axis.xaxis.set_major_locator(locator)
-        axis.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
+        if along == "date":
+            locator = mdates.AutoDateLocator(minticks=3, maxticks=8)
+            axis.xaxis.set_major_locator(locator)
+            axis.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
+        else:
+            axis.set_xlabel("tenor in months")
         axis.spines[["top", "right"]].set_visible(False)
         axis.grid(axis="y", color="#E5E5E5")
         axis.set_axisbelow(True)
@@ -104,7 +123,7 @@ def _by_component(piece: xr.Dataset) -> dict[str, xr.Dataset]:
 
 
 def _observed(axis: Axes, total: xr.Dataset) -> None:
-    axis.plot(total["date"], total["median"], color=COLOURS["total"], lw=0.9, label="observed")
+    axis.plot(_x(total), total["median"], color=COLOURS["total"], lw=0.9, label="observed")
 
 
 def plot_bands(summary: xr.Dataset, ax: Axes | None = None) -> Figure:
@@ -115,9 +134,9 @@ def plot_bands(summary: xr.Dataset, ax: Axes | None = None) -> Figure:
             if name == "total":
                 _observed(axis, band)
                 continue
-            colour, dates = _colour(name, position), band["date"].values
-            axis.fill_between(dates, band["lower"], band["upper"], color=colour, alpha=0.22, lw=0)
-            axis.plot(dates, band["median"], color=colour, lw=1.4, label=_plain(name))
+            colour, x = _colour(name, position), _x(band)
+            axis.fill_between(x, band["lower"], band["upper"], color=colour, alpha=0.22, lw=0)
+            axis.plot(x, band["median"], color=colour, lw=1.4, label=_plain(name))
     what = f"{summary.attrs['title']}, median and {100 * summary.attrs['prob']:g}% band"
     return _finish(figure, panels[0][0], summary, what, ax is None)
 
@@ -128,15 +147,15 @@ def plot_stack(summary: xr.Dataset, ax: Axes | None = None) -> Figure:
         raise InputError(f"'{summary.attrs['output']}' has no components to stack. Plot its bands.")
     figure, panels = _panels(summary, ax)
     for axis, piece in panels:
-        above = below = np.zeros(piece.sizes["date"])
+        above = below = np.zeros(len(_x(piece)))
         for position, (name, band) in enumerate(_by_component(piece).items()):
             if name == "total":
                 _observed(axis, band)
                 continue
-            mean, dates = band["mean"].values, band["date"].values
+            mean, x = band["mean"].values, _x(band)
             style: dict[str, Any] = {"color": _colour(name, position), "alpha": 0.8, "lw": 0}
-            axis.fill_between(dates, above, above + mean.clip(min=0), label=_plain(name), **style)
-            axis.fill_between(dates, below, below + mean.clip(max=0), **style)
+            axis.fill_between(x, above, above + mean.clip(min=0), label=_plain(name), **style)
+            axis.fill_between(x, below, below + mean.clip(max=0), **style)
             above, below = above + mean.clip(min=0), below + mean.clip(max=0)
     what = f"{summary.attrs['title']}, posterior means"
     return _finish(figure, panels[0][0], summary, what, ax is None)

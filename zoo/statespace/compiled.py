@@ -1,7 +1,5 @@
 """Compile kernels once per state size, cache them on disk, and call them from Python or a graph."""
 
-import inspect
-import sys
 import threading
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -15,6 +13,8 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 from pytensor.link.numba.cache import compile_numba_function_src
+
+from zoo.caching import source_hash
 
 type Array = NDArray[Any]
 type Size = tuple[int, ...]
@@ -43,23 +43,6 @@ def inline[F: Callable[..., Any]](function: F) -> F:
     return numba.njit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)
 
 
-@cache
-def _source_hash(module: str) -> str:
-    """Of a module and of the zoo's modules that it uses, however indirectly.
-
-    Numba notices edits to a cached function's own file only, not to what it calls.
-    """
-    sources, waiting = {}, [module]
-    while waiting:
-        name = waiting.pop()
-        sources[name] = inspect.getsource(sys.modules[name])
-        for value in vars(sys.modules[name]).values():
-            home = value.__name__ if inspect.ismodule(value) else getattr(value, "__module__", None)
-            if str(home).startswith("zoo.") and home not in (*sources, *waiting):
-                waiting.append(str(home))
-    return sha256(repr(sorted(sources.items())).encode()).hexdigest()
-
-
 class Entry:
     """A kernel `function(size, *arrays)` compiled for one state size and one set of array types."""
 
@@ -67,7 +50,7 @@ class Entry:
         self.size = (0,) * n_states
         self.specs = specs
         identity = (function.__module__, function.__name__, n_states, specs)
-        key = sha256(f"{identity}{_source_hash(function.__module__)}".encode()).hexdigest()
+        key = sha256(f"{identity}{source_hash(function.__module__)}".encode()).hexdigest()
         self.symbol = f"zoo_{key[:32]}"
         arguments = ", ".join(f"x{i}" for i in range(len(specs) + 1))
         wrapper = compile_numba_function_src(

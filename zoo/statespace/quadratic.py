@@ -1,0 +1,226 @@
+"""Gaussian factors that are measured through quadratic forms."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+import pytensor.tensor as pt
+
+from zoo.statespace import op, quadratic_kernel, second_order_kernel
+from zoo.statespace.compiled import Array, run
+from zoo.statespace.linear import LinearSystem
+from zoo.statespace.linearised import Linearised, frozen, support_shift
+from zoo.statespace.op import Tensor
+from zoo.statespace.steps import Dynamics, Tape
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuadraticSystem(Linearised):
+    """y_ti = intercept_i + loadings_i x_t + x_t' curvature_i x_t + noise, for a Gaussian VAR x.
+
+    The likelihood is the augmented Kalman filter's, which takes the factors and their products to
+    be jointly Gaussian, and so is approximate.
+    """
+
+    intercept: Tensor  # (series,)
+    loadings: Tensor  # (series, state)
+    curvature: Tensor  # (series, state, state)
+    noise_variance: Tensor  # (series,)
+    drift: Tensor  # (step, state)
+    transition: Tensor  # (step, state, state)
+    shock_covariance: Tensor  # (step, state, state), positive definite
+    initial_mean: Tensor
+    initial_covariance: Tensor
+    step_index: Tensor  # (date,)
+
+    @property
+    def width(self) -> int:
+        """Of the augmented state."""
+        return self.n_states * (self.n_states + 3) // 2
+
+    def augmented(self, xp: Any) -> tuple[Tensor, Dynamics]:
+        """Loadings and dynamics of the factors and their products. `xp` is NumPy or PyTensor.
+
+        With u = (1, x), the augmented state is the upper triangle of uu' without its leading one.
+        For u ~ N(m, V) and S = mm' + V, the products u_i u_j and u_k u_l have the covariance
+        pairs(V, S) + pairs(S, V) - pairs(V, V).
+        """
+        n = self.n_states
+        i, j = np.triu_indices(n + 1)
+        below = np.eye(n + 1, n, -1)  # puts x into u
+        basis = np.zeros((len(i), n + 1, n + 1))  # S is the state's entries times these
+        basis[np.arange(len(i)), i, j] = basis[np.arange(len(i)), j, i] = 1
+        count = np.where(i == j, 2.0, 1.0)
+
+        def pairs(A: Tensor, B: Tensor) -> Tensor:
+            """A_ik B_jl + A_il B_jk, for rows (i, j) and columns (k, l)."""
+            return (
+                A[..., i[:, None], i] * B[..., j[:, None], j]
+                + A[..., i[:, None], j] * B[..., j[:, None], i]
+            )
+
+        def padded(V: Tensor) -> Tensor:
+            return V[..., (np.arange(n + 1) - 1)[:, None], np.arange(n + 1) - 1] * np.outer(
+                below.sum(1), below.sum(1)
+            )
+
+        first_column = xp.concatenate([xp.ones_like(self.drift[:, :1]), self.drift], axis=1)
+        A = padded(self.transition) + first_column[:, :, None] * np.eye(n + 1)[0]
+        V = padded(self.shock_covariance)
+        moves = pairs(A, A)[:, 1:] / count
+        per_entry = (pairs(V[:, None], basis) + pairs(basis, V[:, None]))[..., 1:, 1:]
+
+        start = xp.concatenate([np.ones(1), self.initial_mean])
+        V0 = padded(self.initial_covariance)
+        S0 = start[:, None] * start + V0
+        both = (
+            self.curvature[:, i[n + 1 :] - 1, j[n + 1 :] - 1]
+            + self.curvature[:, j[n + 1 :] - 1, i[n + 1 :] - 1]
+        )
+        return xp.concatenate([self.loadings, both / count[n + 1 :]], axis=1), Dynamics(
+            c=moves[:, :, 0] + V[:, i[1:], j[1:]],
+            T=moves[:, :, 1:],
+            Q=per_entry[:, 0] - pairs(V, V)[:, 1:, 1:],
+            R=per_entry[:, 1:],
+            a0=S0[i[1:], j[1:]],
+            P0=(pairs(V0, S0) + pairs(S0 - V0, V0))[1:, 1:],
+        )
+
+    def _score(self, y: Tensor, mask: Tensor, limits: Tensor) -> Tensor:
+        Z, dynamics = self.augmented(pt)
+        matrices = [self.intercept, Z, self.noise_variance, *dynamics, limits]
+        data = [self.step_index.astype("int64"), y, mask]
+        return op.log_likelihood(quadratic_kernel.score, self.width, matrices, data)
+
+    def log_likelihood(self, y: Tensor, mask: Tensor) -> Tensor:
+        return self._score(y, mask, np.zeros((0, 2)))
+
+    def count_below(self, y: Tensor, mask: Tensor, limit: Tensor, scale: Tensor) -> Tensor:
+        """Factor values below a limit, counted smoothly: sum of logistic((limit - x) / scale)."""
+        count = self._score(y, mask, pt.stack([limit, scale], axis=1)) - self.log_likelihood(
+            y, mask
+        )
+        return pt.where(pt.isnan(count), 0.0, count)  # the likelihood is already -inf there
+
+    def filter(self, y: Array) -> Tape:
+        """The forward pass over the augmented state."""
+        Z, dynamics = self.augmented(np)
+        arrays = [
+            self.intercept,
+            Z,
+            self.noise_variance,
+            *dynamics,
+        ]
+        data = [self.step_index.astype("int64"), y, np.isfinite(y).astype("float64")]
+        return Tape(*run(quadratic_kernel.record, self.width, *arrays, *data))
+
+    def _frozen(self, y: Array) -> tuple[LinearSystem, Tape]:
+        Z, dynamics = self.augmented(np)
+        tape = self.filter(y)
+        return frozen(dynamics, self.step_index, tape, self.intercept, Z, self.noise_variance), tape
+
+    def linearise(self, y: Array) -> LinearSystem:
+        return self._frozen(y)[0]
+
+    def smooth(self, y: Array) -> Array:
+        """The augmented state's mean (date, width) given all the data."""
+        linear, tape = self._frozen(y)
+        return linear.smooth(y)[0] + support_shift(linear, tape)
+
+    def draw_states(self, y: Array, rng: np.random.Generator) -> Array:
+        linear, tape = self._frozen(y)
+        return (linear.draw_states(y, rng) + support_shift(linear, tape))[:, : self.n_states]
+
+    def without_curvature(self) -> LinearSystem:
+        shared = {field.name for field in fields(LinearSystem)} & {
+            field.name for field in fields(self)
+        }
+        return LinearSystem(**{name: getattr(self, name) for name in shared})
+
+    def signal(self, states: Tensor) -> Tensor:
+        """The data's expected value (date, series) at these states."""
+        slopes = self.loadings + (self.curvature * states[:, None, None, :]).sum(-1)
+        return self.intercept + (slopes * states[:, None, :]).sum(-1)
+
+    def measure(self, states: Array, rng: np.random.Generator) -> Array:
+        return rng.normal(self.signal(states), np.sqrt(self.noise_variance))
+
+    def simulate(self, n_dates: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        states, _ = self.without_curvature().simulate(n_dates, rng)
+        return states, self.measure(states, rng)
+
+    def starting_at(self, state: Array) -> Self:
+        known = np.zeros((self.n_states, self.n_states))
+        return replace(self, initial_mean=state, initial_covariance=known)
+
+    def second_order(self) -> "SecondOrder":
+        return SecondOrder(**self._fields())
+
+    def _fields(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def given_path(self, path: Tensor) -> "KnownPath":
+        return KnownPath(path=path, **self._fields())
+
+
+@dataclass(frozen=True, kw_only=True)
+class SecondOrder(QuadraticSystem):
+    """The same system under the second-order Kalman filter, whose state is the factors alone.
+
+    Products of the factors then cannot drift away from them, as they can in the augmented filter.
+    """
+
+    def _matrices(self, xp: Any) -> list[Tensor]:
+        n, shocks = self.n_states, self.shock_covariance
+        return [
+            *(self.intercept, self.loadings, (self.curvature + self.curvature.mT) / 2),
+            *(self.noise_variance, self.drift, self.transition, shocks),
+            xp.zeros((self.drift.shape[0], n, n, n)),
+            *(self.initial_mean, self.initial_covariance),
+        ]
+
+    def _score(self, y: Tensor, mask: Tensor, limits: Tensor) -> Tensor:
+        matrices, data = [*self._matrices(pt), limits], [self.step_index.astype("int64"), y, mask]
+        return op.log_likelihood(second_order_kernel.score, self.n_states, matrices, data)
+
+    def _frozen(self, y: Array) -> tuple[LinearSystem, Tape]:
+        matrices = self._matrices(np)
+        data = [self.step_index.astype("int64"), y, np.isfinite(y).astype("float64")]
+        recorded, d, Z, H = run(second_order_kernel.record, self.n_states, *matrices, *data)
+        tape = Tape(*recorded)
+        return frozen(Dynamics(*matrices[4:]), self.step_index, tape, d, Z, H), tape
+
+    def filter(self, y: Array) -> Tape:
+        return self._frozen(y)[1]
+
+
+@dataclass(frozen=True, kw_only=True)
+class KnownPath(QuadraticSystem):
+    """The same system with its path (date, state) sampled, which makes the likelihood exact.
+
+    Pointwise terms given the path would be useless for LOO, since a date's own state is fitted to
+    it. They integrate the states out instead, with the measurements linearised along the path.
+    """
+
+    path: Tensor
+
+    def log_likelihood(self, y: Tensor, mask: Tensor) -> Tensor:
+        squares = (y - self.signal(self.path)) ** 2 / self.noise_variance
+        return -0.5 * (mask * (squares + pt.log(2 * np.pi * self.noise_variance))).sum()
+
+    def count_below(self, y: Tensor, mask: Tensor, limit: Tensor, scale: Tensor) -> Tensor:
+        return pt.sigmoid((limit - self.path) / scale).sum()
+
+    def linearise(self, y: Array) -> LinearSystem:
+        slopes = self.loadings + np.matvec(self.curvature + self.curvature.mT, self.path[:, None])
+        intercept = self.signal(self.path) - np.matvec(slopes, self.path)
+        dates = np.arange(len(y))
+        return replace(
+            self.without_curvature(), intercept=intercept, loadings=slopes, measurement_index=dates
+        )
+
+    def draw_states(self, y: Array, rng: np.random.Generator) -> Array:
+        return self.path
+
+    def simulate(self, n_dates: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        return self.path, self.measure(self.path, rng)
