@@ -114,7 +114,7 @@ def test_afns_models_converge_on_real_data(shared, name, panel, options):
 
 
 def mean_liquidity(result):
-    """The posterior mean of the 6m liquidity part's average, its deviation and Monte Carlo error."""
+    """The average 6m liquidity part: its posterior mean, deviation and Monte Carlo error."""
     draws = result.draws().sel(component="liquidity", tenor="6m").mean("date").values
     by_chain = draws.reshape(result.settings["chains"], -1)
     return draws.mean(), draws.std(), float(az.mcse(by_chain))

@@ -1,6 +1,7 @@
 """Bayesian decomposition of interbank and swap spreads into credit and liquidity premia.
 
-The names in `__all__` are the public API. Submodules are internal, and may change.
+The names in `__all__` are the public API. So are the classes that `docs/architecture.md` uses to
+define a model. The rest of the submodules is internal, and may change.
 """
 
 from importlib import import_module
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from zoo.errors import InputError, ZooWarning
     from zoo.io.panel import Panel
     from zoo.io.proxies import principal_component
+    from zoo.models.registry import register
     from zoo.result import Fit
     from zoo.showcase import demo
 
@@ -30,6 +32,7 @@ __all__ = [
     "principal_component",
     "priors",
     "read_panel",
+    "register",
     "simulate",
 ]
 
@@ -40,6 +43,7 @@ _HOMES = {
     "Panel": "io.panel",
     "ZooWarning": "errors",
     "demo": "showcase",
+    "register": "models.registry",
     "principal_component": "io.proxies",
 }
 

@@ -54,6 +54,8 @@ def check_writable(path: PathLike) -> None:
     target = Path(path)
     if target.is_dir():
         raise InputError(f"{path}: this is a folder. Give the name of a file to write.")
+    if _is_stream(target):
+        return
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         probe = _sibling(target)
@@ -65,6 +67,11 @@ def check_writable(path: PathLike) -> None:
         ) from None
 
 
+def _is_stream(target: Path) -> bool:
+    """A device or a pipe, which is written to directly and must not be replaced."""
+    return target.exists() and not (target.is_file() or target.is_dir())
+
+
 def _sibling(target: Path) -> Path:
     return target.with_name(f".{uuid4().hex[:12]}.partial{target.suffix}")
 
@@ -72,11 +79,11 @@ def _sibling(target: Path) -> Path:
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """A temporary path to write to, which replaces `path` only once it is complete."""
-    target = Path(path).resolve()
-    if target.exists() and not (target.is_file() or target.is_dir()):
-        yield Path(path)  # a device or a pipe, which must not be replaced
-        return
     check_writable(path)
+    if _is_stream(Path(path)):
+        yield Path(path)
+        return
+    target = Path(path).resolve()
     partial = _sibling(target)
     try:
         yield partial

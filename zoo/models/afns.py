@@ -4,6 +4,7 @@ Christensen, Lopez and Rudebusch (2009). Yields are affine in the factors, whose
 dx = K (theta - x) dt + Sigma dW are sampled as (drift - K (x - typical)) dt + Sigma dW.
 """
 
+import itertools
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -12,6 +13,7 @@ import pytensor.tensor as pt
 import xarray as xr
 from scipy.linalg import expm
 
+from zoo.errors import InputError
 from zoo.io.conventions import ACT_360, continuous_to_simple, simple_to_continuous
 from zoo.io.panel import Panel
 from zoo.io.series import MONEY_MARKET_ROLES, tenor_years
@@ -67,9 +69,16 @@ class Afns(Model):
         self.curve_of_series = [self.curves.curve_of(s) for s in series]
         self.is_simple = np.array([s.role in MONEY_MARKET_ROLES for s in series])
         self.accrual = ACT_360 if getattr(options, "day_count", "") == "act360" else 1.0
-        quoted = panel.values(series)
-        converted = simple_to_continuous(quoted.clip(min=-50), self.years, self.accrual)
-        self.observed = self.by_date(np.where(self.is_simple, converted, quoted), series=self.used)
+        yields, simple = panel.values(series), self.is_simple
+        for rate in itertools.compress(series, simple):
+            if panel.frame[str(rate)].min() <= -90:
+                raise InputError(
+                    f"{panel.place(str(rate))}: below -90%. Give it in percent a year."
+                )
+        yields[:, simple] = simple_to_continuous(
+            yields[:, simple], self.years[simple], self.accrual
+        )
+        self.observed = self.by_date(yields, series=self.used)
 
         self.typical = np.array([FACTORS[name].typical for name in self.factors])
         self.links = links(self.factors, options.K.lower())

@@ -39,7 +39,7 @@ class Parameters(Protocol):
         """Sample the states themselves, given a guess at their posterior mean and deviation."""
 
     def restrict(self, name: str, value: Tensor) -> None:
-        """Give a function of parameters and states the prior with this name, as a further factor."""
+        """Give a function of parameters and states the prior of this name, as a further factor."""
 
     def derive(self, name: str, value: Tensor, *dims: str) -> Tensor:
         """Store a function of the parameters in the posterior."""

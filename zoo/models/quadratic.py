@@ -85,8 +85,9 @@ class AffineSpread(Model):
         for name in names:
             if name not in panel.frame or not panel.frame[name].std() > 0:
                 raise InputError(
-                    f"{panel.source}: no '{name}' column holds varying values, and only the proxies "
-                    "tell credit from liquidity. Add it, at any scale, with more meaning more stress."
+                    f"{panel.source}: no '{name}' column holds varying values, and only the "
+                    "proxies tell credit from liquidity. Add it, at any scale, with more meaning "
+                    "more stress."
                 )
         proxies = panel.frame[names]
         self.proxy_mean, self.proxy_sd = proxies.mean().to_numpy(), proxies.std().to_numpy()
@@ -108,8 +109,8 @@ class AffineSpread(Model):
                     "Check its sign."
                 )
         self.notes.append(
-            "The data tell changes in credit from changes in liquidity, but not their levels: those "
-            "rest on the prior `margin`, which keeps both factors positive."
+            "The data tell changes in credit from changes in liquidity, but not their levels: "
+            "those rest on the prior `margin`, which keeps both factors positive."
         )
         self.chosen_dates()
 
@@ -120,7 +121,7 @@ class AffineSpread(Model):
         return at_zero, p("lambda_1"), np.float64(0)
 
     def proxy_shape(self, p: Parameters) -> tuple[Tensor, Tensor]:
-        """Each proxy's curvature, and the factor value above which everything rises (A.2's m_i)."""
+        """Each proxy's curvature, and the factor value above which all rises (A.2's m_i)."""
         return np.zeros(2), np.zeros(2)
 
     def system(self, p: Parameters) -> StateSpace:
@@ -136,39 +137,30 @@ class AffineSpread(Model):
         centre, slope = p("proxy_centre", "state"), p("proxy_slope", "state")
         bow, lowest = self.proxy_shape(p)
         own = np.eye(2)
+        noise = [p("noise") * np.ones(len(self.years)), p("proxy_noise", "state")]
         days, step_index = self.panel.steps()
         return QuadraticSystem(
             n_states=2,
             intercept=pt.concatenate([constant + theta[:, 0], centre * (bow * centre - slope)]),
             loadings=pt.concatenate([theta[:, 1:2] * np.ones(2), own * (slope - 2 * bow * centre)]),
             curvature=pt.concatenate(
-                [
-                    theta[:, 2:, None] * np.ones((2, 2)),
-                    own[:, None] * own * bow,
-                ]
+                [theta[:, 2:, None] * np.ones((2, 2)), own[:, None] * own * bow]
             ),
-            noise_variance=pt.concatenate(
-                [p("noise") * np.ones(len(self.years)), p("proxy_noise", "state")]
-            )
-            ** 2,
+            noise_variance=pt.concatenate(noise) ** 2,
             step_index=p.data("step_index", step_index),
             **dynamics(p, p.data("step_weeks", days / 7), lowest),
         )
 
     def parts(self, paths: xr.Dataset, tenors: list[str], measure: str) -> dict[str, xr.DataArray]:
-        """The spread's components under the pricing measure Q (eq. 11) or the real one P (eq. 12)."""
+        """The components under the pricing measure Q (eq. 11) or the real one P (eq. 12)."""
         constant, linear, curvature = paths["intensity"].values.T
-        ones = np.ones((paths.sizes["sample"], 1, 1))
         covariance = np.eye(2) * paths["shock_variance"].values[:, None]
         if measure == "P":
             drift, transition = paths["mu"].values, paths["Phi"].values
         else:  # any dynamics will do that give the sum its eq. 4
-            drift = ones[:, 0] * np.reshape(paths["mu_Q"].values, (-1, 1)) * [0.5, 0.5]
-            transition = (
-                ones
-                * np.exp(-np.reshape(paths["kappa_Q"].values, (-1, 1, 1)) / WEEKS_A_YEAR)
-                * np.eye(2)
-            )
+            mu, kappa = (paths[key].broadcast_like(paths["sample"]) for key in ("mu_Q", "kappa_Q"))
+            drift = np.outer(mu, [0.5, 0.5])
+            transition = np.multiply.outer(np.exp(-kappa.values / WEEKS_A_YEAR), np.eye(2))
         years = np.array([tenor_years(tenor) for tenor in tenors])
         weights = (linear[:, None] * np.ones(2), curvature[:, None, None] * np.ones((2, 2)))
         A, B, C = loadings(years, *weights, drift, transition, covariance)
@@ -253,7 +245,7 @@ class AffineSpread(Model):
 
     @output("bp")
     def shock_response(self, paths: xr.Dataset) -> xr.DataArray:
-        """The spread's slope in x, theta_1 + 2 theta_2 x: its response to a typical weekly shock."""
+        """The spread's slope in x, theta_1 + 2 theta_2 x: its response to a weekly shock of 1."""
         step = xr.DataArray([0.5, 0.0], {"state": list(FACTORS)})
         up, down = (
             stack_components(self.components(paths.assign(states=paths["states"] + sign * step)))

@@ -23,6 +23,7 @@ def scenario(periods: int) -> Scenario:
     """
     paper = read_toml(bundled("data") / ESTIMATES)
     Phi, sigma = (np.array(paper["dynamics"][key]) for key in ("Phi", "sigma"))
+    sigma /= np.linalg.norm(sigma)  # eq. 6, which the printed values miss by their rounding
     mean = np.linalg.solve(np.eye(2) - Phi, paper["dynamics"]["mu"])
     sd = np.sqrt(np.diag(linalg.solve_discrete_lyapunov(Phi, np.diag(sigma**2))))
     K = -linalg.logm(Phi).real * WEEKS_A_YEAR

@@ -143,7 +143,8 @@ class QuadraticSystem(Linearised):
         return self.intercept + (slopes * states[:, None, :]).sum(-1)
 
     def measure(self, states: Array, rng: np.random.Generator) -> Array:
-        return rng.normal(self.signal(states), np.sqrt(self.noise_variance))
+        signal = self.signal(states)
+        return signal + np.sqrt(self.noise_variance) * rng.standard_normal(signal.shape)
 
     def simulate(self, n_dates: int, rng: np.random.Generator) -> tuple[Array, Array]:
         states, _ = self.without_curvature().simulate(n_dates, rng)

@@ -13,7 +13,7 @@ from zoo.statespace.op import Tensor
 
 
 class _Anchored(Transform):
-    """path = anchor + scale * u. Both are among the variable's inputs, and move with the parameters."""
+    """path = anchor + scale * u. Both are inputs of the variable, and move with parameters."""
 
     name = "anchored"
 
