@@ -145,3 +145,16 @@ def test_spread_models_are_recovered_from_the_papers_estimates(name):
         print(comparable, gaps[-1].round(1), "liquidity and credit bands cover", covered[-1])
     assert (np.concatenate(gaps) < 1.645).mean() > 0.7
     assert np.mean(covered) > 0.7
+
+
+def test_the_default_filter_is_close_to_the_exact_likelihood(shared):
+    panel = shared("panels/eur_spreads.csv")
+    exact, filtered = fit("quadratic", panel, likelihood="exact"), fit("quadratic", panel)
+    theirs, ours = (result.draws().sel(component="liquidity") for result in (exact, filtered))
+    gap = abs(ours.mean("sample") - theirs.mean("sample"))
+    in_deviations = gap / theirs.std("sample")
+    width = ours.std("sample") / theirs.std("sample")
+    print(np.round([mean_liquidity(result) for result in (exact, filtered)], 2))
+    for name, values in {"gap in bp": gap, "in deviations": in_deviations, "width": width}.items():
+        print(f"{name}: mean {values.mean():.2f}, range {values.min():.2f} to {values.max():.2f}")
+    assert in_deviations.mean() < 0.25

@@ -115,7 +115,7 @@ def fit(
         "cores": cores,
     }
     chosen = {key: value for key, value in given.items() if value is not None}
-    settings = Settings(**{**graph.model.sampler_settings, **chosen})
+    settings = Settings(**{**graph.model.sampler_settings(), **chosen})
     reporter = Progress(progress)
     result = Fit(fitting.fit(graph, settings, reporter))
     if result.diagnostics.ok:

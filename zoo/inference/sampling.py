@@ -68,6 +68,14 @@ class Settings:
     target_accept: float = 0.85
     sampler: str = "nutpie"
     cores: int = field(default_factory=available_cores)
+    # These two are a model's to set.
+    thin: int = 1
+    adaptation: str = "low_rank"
+
+    @property
+    def iterations(self) -> int:
+        """After tuning, per chain. One in `thin` is kept."""
+        return self.draws * self.thin
 
     def __post_init__(self) -> None:
         least = {"draws": 10, "tune": 10, "chains": 1, "paths": 10, "seed": 0, "cores": 1}
@@ -110,14 +118,19 @@ def sample(
     # Chains already fill the cores, and BLAS threads would only compete with them.
     with threadpool_limits(1):
         first_points, notes = _starts(graph, density, settings, progress)
-        with progress.bar("Sampling", settings.chains * (settings.tune + settings.draws)) as update:
+        with progress.bar(
+            "Sampling", settings.chains * (settings.tune + settings.iterations)
+        ) as update:
             points, found = run(graph, density, first_points, settings, update)
-    if points.shape[:2] != (settings.chains, settings.draws) or np.isnan(points).any():
+    if points.shape[:2] != (settings.chains, settings.iterations) or np.isnan(points).any():
         raise KeyboardInterrupt  # PyMC swallows it, and returns what it has
-    statistics = {
-        name: found[name if name in found else other] for name, other in _STATISTICS.items()
-    }
-    return density.constrain(points), xr.Dataset(statistics).drop_attrs(), notes
+    named = {name: found[name if name in found else other] for name, other in _STATISTICS.items()}
+    statistics = xr.Dataset(named).thin(draw=settings.thin).drop_attrs()
+    # A divergence counts even if its own draw is not kept.
+    blocks = named["diverging"].values.reshape(settings.chains, settings.draws, settings.thin)
+    statistics["diverging"] = (("chain", "draw"), blocks.any(axis=-1))
+    statistics = statistics.assign_coords(draw=np.arange(settings.draws))
+    return density.constrain(points[:, :: settings.thin]), statistics, notes
 
 
 def _nutpie(
@@ -152,12 +165,12 @@ def _nutpie(
         )
         return nutpie.sample(
             model,
-            draws=settings.draws,
+            draws=settings.iterations,
             tune=settings.tune,
             chains=1,
             seed=seeds[chain],
             target_accept=settings.target_accept,
-            adaptation="low_rank",
+            adaptation=settings.adaptation,
             save_warmup=False,
             progress_bar=False,
             progress_callback=report,
@@ -185,7 +198,7 @@ def _pymc(
     trace = pm.sample(
         model=graph.pymc,
         nuts_sampler="pymc",
-        draws=settings.draws,
+        draws=settings.iterations,
         tune=settings.tune,
         chains=settings.chains,
         cores=min(settings.cores, settings.chains),

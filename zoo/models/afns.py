@@ -58,7 +58,6 @@ class Afns(Model):
     factors: ClassVar[tuple[str, ...]]
     default_periods = 708
     start_searches = 8
-    sampler_settings: ClassVar[dict[str, float]] = {"target_accept": 0.9}
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)
@@ -172,6 +171,9 @@ class Afns(Model):
             initial_mean=pt.as_tensor(self.typical + gap_mean),
             initial_covariance=pt.as_tensor(gap_variance * np.eye(n)),
         )
+
+    def sampler_settings(self) -> dict[str, Any]:
+        return {"target_accept": 0.9}
 
     def admits(self, kept: dict[str, np.ndarray]) -> bool:
         return bool(np.linalg.eigvals(kept["regime_K"]).real.min() > 0)

@@ -110,8 +110,6 @@ class Model(ABC):
     default_periods: ClassVar[int] = 260
     start_searches: ClassVar[int] = 0
     """If the posterior can have several modes: the least number of searches for them."""
-    sampler_settings: ClassVar[dict[str, float]] = {}
-    """Defaults for `draws`, `tune` or `target_accept` that suit this posterior."""
     has_regressors: ClassVar[bool] = False
     """Whether the observed series depend on other data, so that they cannot be forecast."""
     events: ClassVar[dict[str, tuple[str, str]]] = {}
@@ -138,6 +136,10 @@ class Model(ABC):
     @abstractmethod
     def components(self, paths: xr.Dataset) -> dict[str, xr.DataArray]:
         """The parts of the spread in percent, each broadcastable to (sample, date, tenor)."""
+
+    def sampler_settings(self) -> dict[str, Any]:
+        """Defaults, such as `draws` or `target_accept`, that suit this posterior."""
+        return {}
 
     def pilot(self) -> "Model | None":
         """A cheaper model with the same parameters, whose modes start this one's chains."""

@@ -64,12 +64,6 @@ class AffineSpread(Model):
     Options: ClassVar[type[Any]] = SpreadOptions
     default_periods = 280
     start_searches = 8
-    # Bounds that bind, such as the cap on proxy noise, need small steps. Steps are cheap here.
-    sampler_settings: ClassVar[dict[str, float]] = {
-        "target_accept": 0.98,
-        "tune": 1000,
-        "draws": 1500,
-    }
     # From the day before each announcement to four weeks after it.
     events: ClassVar[dict[str, tuple[str, str]]] = {
         "SMP": ("2010-05-09", "2010-06-07"),
@@ -113,6 +107,10 @@ class AffineSpread(Model):
             "those rest on the prior `margin`, which keeps both factors positive."
         )
         self.chosen_dates()
+
+    def sampler_settings(self) -> dict[str, Any]:
+        # Bounds that bind, such as the cap on proxy noise, need small steps. Steps are cheap here.
+        return {"target_accept": 0.98, "tune": 1000, "draws": 1500}
 
     def intensity(self, p: Parameters) -> tuple[Tensor, Tensor, Tensor]:
         """lambda_0, lambda_1 and lambda_2 of eq. 3."""
@@ -299,6 +297,13 @@ class Quadratic(AffineSpread):
             f"while the filter claims {BASIS_POINTS * noise:.0f} bp. The augmented filter has let "
             "the factors' squares drift away from the factors. Use the default likelihood."
         ]
+
+    def sampler_settings(self) -> dict[str, Any]:
+        if self.options.likelihood != "exact":
+            return super().sampler_settings()
+        # The paths' common level mixes slowly. With this many coordinates, low-rank adaptation
+        # takes three times as long and mixes no better.
+        return {"target_accept": 0.95, "tune": 1500, "draws": 1000, "thin": 8, "adaptation": "diag"}
 
     def pilot(self) -> Model | None:
         if self.options.likelihood != "exact":
