@@ -108,7 +108,7 @@ def _worst(statistic: xr.Dataset, sign: int) -> tuple[float, str]:
     for name, array in statistic.items():
         position = np.unravel_index(np.argmax(sign * array.values), array.shape)
         cell = array[position]
-        labels = ", ".join(str(cell[dim].item()) for dim in array.dims)
+        labels = ", ".join(str(cell[dim].item()).removesuffix(" 00:00:00") for dim in array.dims)
         found.append((float(cell), f"{name}[{labels}]" if labels else str(name)))
     return found[int(np.argmax([sign * value for value, _ in found]))]
 

@@ -47,10 +47,10 @@ class Graph:
             raise InputError(f"{self.model.name}: its priors file has no [{name}]. Add that table.")
         return self.priors[name]
 
-    def __call__(self, name: str, *dims: str) -> Tensor:
+    def __call__(self, name: str, *dims: str, knee: float | None = None) -> Tensor:
         if name not in self.parameters:
             shape = tuple(len(self.coords[dim]) for dim in dims)
-            self.parameters[name] = _variable(name, self._prior(name), dims, shape)
+            self.parameters[name] = _variable(name, self._prior(name), dims, shape, knee)
             self.dims[name] = dims
         return self.parameters[name]
 
@@ -85,7 +85,9 @@ class Graph:
         return [name for name, value in self.parameters.items() if not isinstance(value, Constant)]
 
 
-def _variable(name: str, prior: Prior, dims: tuple[str, ...], shape: tuple[int, ...]) -> Tensor:
+def _variable(
+    name: str, prior: Prior, dims: tuple[str, ...], shape: tuple[int, ...], knee: float | None
+) -> Tensor:
     def scaled(draw: Tensor) -> Tensor:
         return prior.floor + (draw**0.5 if prior.on == "variance" else draw)
 
@@ -95,7 +97,9 @@ def _variable(name: str, prior: Prior, dims: tuple[str, ...], shape: tuple[int, 
     arguments: dict[str, Any] = {key: np.float64(value) for key, value in prior.arguments.items()}
     if prior.distribution == "HalfNormal":
         # Where a scale is near its floor, the floor is also about the width of its posterior.
-        arguments["default_transform"] = Softplus(prior.floor or prior.arguments["sigma"] / 10)
+        arguments["default_transform"] = Softplus(
+            knee or prior.floor or prior.arguments["sigma"] / 10
+        )
     if prior.on == "value" and not prior.floor:
         return family(name, **arguments, dims=dims or None, shape=shape)
     raw = f"{name}_variance" if prior.on == "variance" else f"{name}_above_floor"

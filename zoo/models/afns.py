@@ -111,7 +111,7 @@ class Afns(Model):
             K,
             p("drift", "state"),
             p("sigma", "state"),
-            pt.stack([p(name) if name else np.float64(0) for name in decays]),
+            pt.stack([p(name, knee=0.01) if name else np.float64(0) for name in decays]),
             pricing_drift * p("drift_Q") if pricing_drift.any() else pt.as_tensor(pricing_drift),
             constants,
         )

@@ -44,6 +44,9 @@ class Afns6Regime(Afns6):
             f"{self.factors[i]}<-{self.factors[j]}" for i, j in self.changing
         ]
 
+    def sampler_settings(self) -> dict[str, Any]:
+        return {"target_accept": 0.95}  # a short regime leaves its volatility a long left tail
+
     def break_candidates(self) -> np.ndarray:
         """The numbers of the dates that may be the new regime's first."""
         window = self.options.window

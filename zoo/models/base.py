@@ -26,8 +26,12 @@ BASIS_POINTS = 100.0
 class Parameters(Protocol):
     """A model's handle on the PyMC graph that is being built."""
 
-    def __call__(self, name: str, *dims: str) -> Tensor:
-        """The parameter with this name in the priors file, one value per label of `dims`."""
+    def __call__(self, name: str, *dims: str, knee: float | None = None) -> Tensor:
+        """The parameter with this name in the priors file, one value per label of `dims`.
+
+        A half-normal parameter that the data may pin near zero samples best with `knee` set to
+        about its posterior's width there. It does not change the posterior.
+        """
 
     def normal(self, name: str) -> tuple[Tensor, Tensor]:
         """Mean and variance of a Normal prior that the filter integrates out."""

@@ -303,7 +303,13 @@ class Quadratic(AffineSpread):
             return super().sampler_settings()
         # The paths' common level mixes slowly. With this many coordinates, low-rank adaptation
         # takes three times as long and mixes no better.
-        return {"target_accept": 0.95, "tune": 1500, "draws": 1000, "thin": 8, "adaptation": "diag"}
+        return {
+            "target_accept": 0.95,
+            "tune": 1500,
+            "draws": 1000,
+            "thin": 16,
+            "adaptation": "diag",
+        }
 
     def pilot(self) -> Model | None:
         if self.options.likelihood != "exact":
