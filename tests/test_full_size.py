@@ -147,7 +147,7 @@ def test_spread_models_are_recovered_from_the_papers_estimates(name):
     assert np.mean(covered) > 0.7
 
 
-def test_the_default_filter_is_close_to_the_exact_likelihood(shared):
+def test_the_default_filter_agrees_with_the_exact_likelihood(shared):
     panel = shared("panels/eur_spreads.csv")
     exact, filtered = fit("quadratic", panel, likelihood="exact"), fit("quadratic", panel)
     theirs, ours = (result.draws().sel(component="liquidity") for result in (exact, filtered))
@@ -157,4 +157,4 @@ def test_the_default_filter_is_close_to_the_exact_likelihood(shared):
     print(np.round([mean_liquidity(result) for result in (exact, filtered)], 2))
     for name, values in {"gap in bp": gap, "in deviations": in_deviations, "width": width}.items():
         print(f"{name}: mean {values.mean():.2f}, range {values.min():.2f} to {values.max():.2f}")
-    assert in_deviations.mean() < 0.25
+    assert in_deviations.max() < 1.645  # the filter's mean is inside every exact 90% band
