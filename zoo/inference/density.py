@@ -13,8 +13,8 @@ from zoo.statespace.compiled import Array
 
 
 class Density:
-    """Callable from several threads. `centre` is PyMC's initial point, and `reach` how far
-    from it a scattered start may lie.
+    """Callable from several threads. `centre` is PyMC's initial point, and `is_scale` marks
+    the coordinates that are about proportional to a scale parameter.
 
     nutpie can compile a PyMC model itself, but its wrappers are never cached, and cost ten seconds
     or more in every run.
@@ -32,12 +32,9 @@ class Density:
         self._values = [model.rvs_to_values[variable] for variable in model.free_RVs]
         self._shapes = [centre.shape for centre in centres]
         self.centre = np.concatenate([centre.ravel() for centre in centres]).astype("float64")
-        # A softplus is linear at the centre, where a step of one would hardly move it.
         transforms = [model.rvs_to_transforms[variable] for variable in model.free_RVs]
-        is_linear = np.repeat(
-            [isinstance(t, Softplus) for t in transforms], [c.size for c in centres]
-        )
-        self.reach = np.where(is_linear, np.maximum(1, 0.9 * self.centre), 1.0)
+        sizes = [centre.size for centre in centres]
+        self.is_scale = np.repeat([isinstance(t, Softplus) for t in transforms], sizes)
 
         point = pt.tensor("point", shape=self.centre.shape)
         logp = rewrite_graph(model.logp(), include=["canonicalize", "stabilize"])

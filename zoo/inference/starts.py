@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
@@ -17,14 +18,18 @@ _STALLED_BELOW = 1000.0
 """A search that ends this far below the best has stalled, and found no rival."""
 _ATTEMPTS = 100
 _ROUNDS = 25
-_BATCHES = 5
-_CONVINCING_HITS = 3
+_SEARCH_ROUNDS = 3
+_HOP_SHARE = 0.3
+_CONVINCING_HITS = 2
 
 
 def scattered(density: Density, rng: np.random.Generator) -> Array:
     """A point of finite density, drawn from around the centre of the priors."""
     for width in np.linspace(1, 0, _ATTEMPTS):
-        point = density.centre + density.reach * rng.uniform(-width, width, density.centre.shape)
+        steps = width * rng.uniform(-1, 1, density.centre.shape)
+        # Rival modes differ in which scales are near zero, so those range over a factor of 50.
+        shrunk = density.centre * np.exp(2 * steps - 1.5 * width)
+        point = np.where(density.is_scale, shrunk, density.centre + steps)
         if np.isfinite(density(point)[0]):
             return point
     raise InputError(
@@ -42,6 +47,7 @@ class Mode:
     scale: Array
     """Each coordinate's standard deviation near the peak, with the others held."""
     hits: int = 1
+    """How many fresh starts reached it."""
 
     def nearby(self, rng: np.random.Generator) -> Array:
         return self.point + self.scale * rng.standard_normal(len(self.point))
@@ -73,27 +79,38 @@ def _climb(density: Density, point: Array) -> Mode:
     return Mode(point, height, np.diag(_curvature(density, point)).clip(min=1) ** -0.5)
 
 
+def _distinct(found: list[Mode]) -> list[Mode]:
+    modes: list[Mode] = []
+    for mode in sorted(found, key=lambda mode: -mode.log_density):
+        if modes and modes[-1].log_density - mode.log_density < _SAME_HEIGHT:
+            modes[-1] = replace(modes[-1], hits=modes[-1].hits + mode.hits)
+        else:
+            modes.append(mode)
+    return modes
+
+
 def find_modes(density: Density, searches: int, seed: int, cores: int) -> list[Mode]:
-    """The distinct peaks reached from scattered starts, highest first.
+    """The distinct peaks, highest first.
 
-    A highest peak that was reached only once or twice suggests that a higher one was missed, so
-    further batches of `searches` follow.
+    Each round climbs from `searches` scattered starts, and then from as many hops: the best peak so
+    far with some coordinates scattered again. A hop often reaches a higher neighbour that few fresh
+    starts would. Rounds go on until fresh starts have confirmed the best.
     """
+    rng = np.random.default_rng([seed, searches])
 
-    def search(number: int) -> Mode:
-        return _climb(density, scattered(density, np.random.default_rng([seed, number])))
+    def hop(point: Array) -> Array:
+        fresh = scattered(density, rng)
+        mixed = np.where(rng.random(len(point)) < _HOP_SHARE, fresh, point)
+        return mixed if np.isfinite(density(mixed)[0]) else fresh
 
-    found: list[Mode] = []
-    pool = ThreadPoolExecutor(cores)
+    modes: list[Mode] = []
+    pool, climb = ThreadPoolExecutor(cores), partial(_climb, density)
     try:
-        for _ in range(_BATCHES):
-            found += pool.map(search, range(len(found), len(found) + searches))
-            modes: list[Mode] = []
-            for mode in sorted(found, key=lambda mode: -mode.log_density):
-                if modes and modes[-1].log_density - mode.log_density < _SAME_HEIGHT:
-                    modes[-1] = replace(modes[-1], hits=modes[-1].hits + 1)
-                else:
-                    modes.append(mode)
+        for _ in range(_SEARCH_ROUNDS):
+            fresh = pool.map(climb, [scattered(density, rng) for _ in range(searches)])
+            modes = _distinct([*modes, *fresh])
+            hopped = pool.map(climb, [hop(modes[0].point) for _ in range(searches)])
+            modes = _distinct([*modes, *(replace(mode, hits=0) for mode in hopped)])
             if modes[0].hits >= _CONVINCING_HITS:
                 break
     finally:
@@ -113,8 +130,8 @@ def describe(modes: list[Mode]) -> list[str]:
         return []
     started = len(contenders(modes))
     note = (
-        f"The posterior has rival modes. {modes[0].hits} of {sum(m.hits for m in modes)} searches "
-        f"reached the highest, and the next lie {gaps} log units below it. Chains started in the "
+        f"The posterior has rival modes. {modes[0].hits} of {sum(m.hits for m in modes)} fresh "
+        f"starts reached the highest, and the next lie {gaps} log units below it. Chains started in the "
         f"highest{'' if started == 1 else f' {started}'}."
     )
     if modes[0].hits < _CONVINCING_HITS:

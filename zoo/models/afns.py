@@ -57,7 +57,7 @@ class Afns(Model):
 
     factors: ClassVar[tuple[str, ...]]
     default_periods = 708
-    start_searches = 8
+    start_searches = 16
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)

@@ -63,7 +63,7 @@ class AffineSpread(Model):
     spread = "interbank minus OIS"
     Options: ClassVar[type[Any]] = SpreadOptions
     default_periods = 280
-    start_searches = 8
+    start_searches = 16
     # From the day before each announcement to four weeks after it.
     events: ClassVar[dict[str, tuple[str, str]]] = {
         "SMP": ("2010-05-09", "2010-06-07"),
@@ -110,7 +110,7 @@ class AffineSpread(Model):
 
     def sampler_settings(self) -> dict[str, Any]:
         # Bounds that bind, such as the cap on proxy noise, need small steps. Steps are cheap here.
-        return {"target_accept": 0.98, "tune": 1000, "draws": 1500}
+        return {"target_accept": 0.98, "tune": 1000, "draws": 2500}
 
     def intensity(self, p: Parameters) -> tuple[Tensor, Tensor, Tensor]:
         """lambda_0, lambda_1 and lambda_2 of eq. 3."""
@@ -127,7 +127,7 @@ class AffineSpread(Model):
 
     def quadratic_system(self, p: Parameters) -> QuadraticSystem:
         constant, linear, curvature = self.intensity(p)
-        persistence = pt.exp(-p("kappa_Q") / WEEKS_A_YEAR)
+        persistence = pt.exp(-p("kappa_Q", knee=0.05) / WEEKS_A_YEAR)
         p.keep("intensity", pt.stack([constant, linear, curvature]), "power")
         theta = one_factor_loadings(self.years, linear, curvature, p("mu_Q"), persistence)
 
