@@ -131,8 +131,8 @@ def describe(modes: list[Mode]) -> list[str]:
     started = len(contenders(modes))
     note = (
         f"The posterior has rival modes. {modes[0].hits} of {sum(m.hits for m in modes)} fresh "
-        f"starts reached the highest, and the next lie {gaps} log units below it. Chains started in the "
-        f"highest{'' if started == 1 else f' {started}'}."
+        f"starts reached the highest, and the next lie {gaps} log units below it. Chains "
+        f"started in the highest{'' if started == 1 else f' {started}'}."
     )
     if modes[0].hits < _CONVINCING_HITS:
         note += " A higher one may have been missed: check that another seed gives the same answer."

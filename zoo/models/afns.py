@@ -157,7 +157,7 @@ class Afns(Model):
             days.max() / DAYS_A_YEAR,
         )
         group = np.array([self.coords["noise_group"].index(name) for name in self.noise_of_series])
-        gap_mean, gap_variance = p.normal("start_gap")
+        gap_mean, gap_variance = np.transpose([p.normal(FACTORS[f].start) for f in self.factors])
         return self.assemble(
             p,
             step_index,

@@ -84,6 +84,14 @@ class Afns6(Afns):
             self.notes.append(
                 f"Fitted but not decomposed, for want of a Treasury yield: {', '.join(unmatched)}."
             )
+        has_bonds = self.observed[:, np.array(self.curve_of_series) == self.reference].count(
+            "series"
+        )
+        if without := int(((has_bonds == 0) & self.total.notnull().any("tenor")).sum()):
+            self.notes.append(
+                f"{self.reference} has no yield on {without} dates. There the split rests on the "
+                "factors' dynamics and not on data."
+            )
         if self.accrual == 1:
             self.notes.append(
                 "Money-market quotes are converted as in the paper, without the 365/360 of their "

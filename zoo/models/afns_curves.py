@@ -23,16 +23,25 @@ class Factor(NamedTuple):
     """The parameter that is its risk-neutral rate of decay."""
     driven_by: tuple[str, ...] = ()
     """Its off-diagonal entries in the paper's preferred K."""
+    start: str = "start_gap"
+    """The prior of its distance from `typical` on the first date."""
 
 
 FACTORS = {
-    "spread_level": Factor(1.0, None, ("spread_slope",)),
-    "spread_slope": Factor(-0.5, "lambda_S", ("spread_level", "curvature", "interbank")),
+    "spread_level": Factor(1.0, None, ("spread_slope",), "spread_start_gap"),
+    "spread_slope": Factor(
+        -0.5, "lambda_S", ("spread_level", "curvature", "interbank"), "spread_start_gap"
+    ),
     "level": Factor(5.0),
     "slope": Factor(-1.5, "lambda_T", ("level", "curvature", "interbank")),
     "curvature": Factor(-1.0, "lambda_T", ("interbank",)),
-    "interbank": Factor(0.0, "kappa_Q", ("spread_level", "spread_slope", "slope", "curvature")),
-    "convenience": Factor(0.2),
+    "interbank": Factor(
+        0.0,
+        "kappa_Q",
+        ("spread_level", "spread_slope", "slope", "curvature"),
+        "interbank_start_gap",
+    ),
+    "convenience": Factor(0.2, start="spread_start_gap"),
 }
 TREASURY_FACTORS = ("level", "slope", "curvature")
 

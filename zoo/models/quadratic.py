@@ -110,7 +110,7 @@ class AffineSpread(Model):
 
     def sampler_settings(self) -> dict[str, Any]:
         # Bounds that bind, such as the cap on proxy noise, need small steps. Steps are cheap here.
-        return {"target_accept": 0.98, "tune": 1000, "draws": 2500}
+        return {"target_accept": 0.99, "tune": 1000, "draws": 1500}
 
     def intensity(self, p: Parameters) -> tuple[Tensor, Tensor, Tensor]:
         """lambda_0, lambda_1 and lambda_2 of eq. 3."""
@@ -300,7 +300,7 @@ class Quadratic(AffineSpread):
 
     def sampler_settings(self) -> dict[str, Any]:
         if self.options.likelihood != "exact":
-            return super().sampler_settings()
+            return {"target_accept": 0.98, "tune": 1000, "draws": 2500}
         # The paths' common level mixes slowly. With this many coordinates, low-rank adaptation
         # takes three times as long and mixes no better.
         return {
