@@ -84,13 +84,12 @@ class Afns6(Afns):
             self.notes.append(
                 f"Fitted but not decomposed, for want of a Treasury yield: {', '.join(unmatched)}."
             )
-        has_bonds = self.observed[:, np.array(self.curve_of_series) == self.reference].count(
-            "series"
-        )
-        if without := int(((has_bonds == 0) & self.total.notnull().any("tenor")).sum()):
+        is_reference = np.array(self.curve_of_series) == self.reference
+        self.has_reference = self.observed[:, is_reference].notnull().any("series")
+        if without := int((~self.has_reference & self.total.notnull().any("tenor")).sum()):
             self.notes.append(
                 f"{self.reference} has no yield on {without} dates. There the split rests on the "
-                "factors' dynamics and not on data."
+                "factors' dynamics alone: do not rely on it far from a bond yield."
             )
         if self.accrual == 1:
             self.notes.append(
@@ -141,7 +140,8 @@ class Afns6(Afns):
     def held_rate(self, paths: xr.Dataset) -> xr.DataArray:
         """The interbank yield, priced as before any break, with its factor's pre-event mean."""
         states = paths["states"]
-        before = states.sel(state="interbank", drop=True).where(~self.after_event(paths))
+        measured = ~self.after_event(paths) & self.has_reference
+        before = states.sel(state="interbank", drop=True).where(measured)
         held = states.where(states["state"] != "interbank", before.mean("date"))
         years = self.tenor_years
         values = self.yields_under(paths.assign(states=held), 0, ["interbank"] * len(years), years)
