@@ -109,11 +109,16 @@ def test_tables_add_up(name):
 
 def test_forecasts_start_from_the_sample_and_fan_out(name):
     fit = small_fit(name)
-    part = {"component": fit.decompose()["component"].values[0]}
-    ahead, last = fit.forecast(8).sel(part), fit.decompose().sel(part).isel(date=-1)
+    forecast = fit.forecast(8)
+    # A part's band can be all doubt about its level, so take the sum wherever there is one.
+    has_total = forecast["median"].sel(component="total").notnull().all()
+    part = "total" if has_total else "liquidity"
+    ahead, draws = forecast.sel(component=part), fit.draws().isel(date=-1)
+    fitted = draws.sel(component=part) - (draws.sel(component="residual") if has_total else 0)
+    last = fitted.median("sample")
     assert (np.diff(ahead["date"], prepend=last["date"].values) == np.timedelta64(7, "D")).all()
     first = ahead.isel(date=0)
-    assert ((first["lower"] < last["median"]) & (last["median"] < first["upper"])).all()
+    assert ((first["lower"] < last) & (last < first["upper"])).all()
     width = (ahead["upper"] - ahead["lower"]).mean("tenor")
     assert width[-1] > width[0]
 

@@ -84,7 +84,13 @@ def test_every_term_of_the_authors_own_filter(shared):
     assert_allclose(tape.terms, expected["loglik"], 0, 1e-8)
     assert_allclose(tape.kept[:, [0, 1, 2, 3, 3, 4]], expected.filter(regex="^z"), 0, 1e-8)
     assert_allclose(tape.covariance[:, [0, 1], [0, 1]], expected.filter(regex="^var"), 0, 1e-8)
-    assert_allclose(system.smooth(y)[:, :2], expected.filter(regex="smoothed"), 0, 1e-8)
+    # The authors smooth from the clipped means. The zoo's draws start from the unclipped ones,
+    # because only then are they exact when nothing is quadratic.
+    smoothed, transition = tape.kept.copy(), system.augmented(np)[1].T[0]
+    for t in reversed(range(len(y) - 1)):
+        gain = tape.covariance[t] @ transition.T @ tape.precision[t + 1]
+        smoothed[t] += gain @ (smoothed[t + 1] - tape.predicted[t + 1])
+    assert_allclose(smoothed[:, :2], expected.filter(regex="smoothed"), 0, 1e-8)
 
 
 @pytest.mark.parametrize("n", [1, 2, 3])
@@ -112,7 +118,7 @@ def test_without_curvature_it_is_the_linear_filter(choose, seed, n, series):
     for ours, theirs in zip(system.terms(y), linear.terms(y), strict=True):
         assert_allclose(ours, theirs, atol=1e-7)
     assert_allclose(system.cell_terms(y), linear.cell_terms(y), atol=1e-7)
-    assert_allclose(system.smooth(y)[:, :n], linear.smooth(y)[0], atol=1e-7)
+    assert_allclose(system.linearise(y).smooth(y)[0][:, :n], linear.smooth(y)[0], atol=1e-7)
 
 
 @both_filters

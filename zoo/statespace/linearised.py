@@ -50,18 +50,3 @@ def frozen(m: Dynamics, step: Array, tape: Tape, d: Array, Z: Array, H: Array) -
         measurement_index=dates,
         step_index=dates,
     )
-
-
-def support_shift(linear: LinearSystem, tape: Tape) -> Array:
-    """What to add to the frozen system's smoothed path (date, state).
-
-    The usual backward recursion starts each date from the filtered mean as moved into the support,
-    and the linear smoother from where it was before.
-    """
-    shift = tape.kept - tape.predicted - tape.update
-    if not shift.any():
-        return shift
-    gains = tape.covariance[:-1] @ linear.transition[1:].mT @ tape.precision[1:]
-    for t in range(len(gains) - 1, -1, -1):
-        shift[t] += gains[t] @ shift[t + 1]
-    return shift

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from zoo.statespace import op, quadratic_kernel, second_order_kernel
 from zoo.statespace.compiled import Array, run
 from zoo.statespace.linear import LinearSystem
-from zoo.statespace.linearised import Linearised, frozen, support_shift
+from zoo.statespace.linearised import Linearised, frozen
 from zoo.statespace.op import Tensor
 from zoo.statespace.steps import Dynamics, Tape
 
@@ -122,14 +122,8 @@ class QuadraticSystem(Linearised):
     def linearise(self, y: Array) -> LinearSystem:
         return self._frozen(y)[0]
 
-    def smooth(self, y: Array) -> Array:
-        """The augmented state's mean (date, width) given all the data."""
-        linear, tape = self._frozen(y)
-        return linear.smooth(y)[0] + support_shift(linear, tape)
-
     def draw_states(self, y: Array, rng: np.random.Generator) -> Array:
-        linear, tape = self._frozen(y)
-        return (linear.draw_states(y, rng) + support_shift(linear, tape))[:, : self.n_states]
+        return self.linearise(y).draw_states(y, rng)[:, : self.n_states]
 
     def without_curvature(self) -> LinearSystem:
         shared = {field.name for field in fields(LinearSystem)} & {
