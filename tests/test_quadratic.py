@@ -11,7 +11,7 @@ from scipy import linalg
 import zoo
 from zoo.io.files import bundled, read_toml
 from zoo.models.quadratic_dynamics import _decay, _stationary_covariance
-from zoo.models.quadratic_scenario import ESTIMATES
+from zoo.models.quadratic_scenario import ESTIMATES, scenario
 from zoo.pricing.quadratic import _one_factor, loadings
 
 PAPER = read_toml(bundled("data") / ESTIMATES)
@@ -112,7 +112,8 @@ def test_closed_forms_for_two_factors_equal_scipy(K):
 
 
 def test_the_zoos_parameters_describe_the_papers_model():
-    _, system = system_at_truth("quadratic")
+    # The true `proxy_bend` is relative to the proxies of the scenario's own panel.
+    _, system = system_at_truth("quadratic", scenario(40).panel)
     assert_allclose(system.transition[0], PHI, atol=1e-12)
     assert_allclose(system.drift[0], MU, atol=2e-5)
     assert_allclose(np.diag(system.shock_covariance[0]) ** 0.5, SIGMA, atol=5e-5)
