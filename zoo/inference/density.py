@@ -1,5 +1,7 @@
 """A PyMC model's log posterior as a function of one unconstrained vector."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
@@ -41,6 +43,9 @@ class Density:
         gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, self._values)])
         pieces = dict(zip(self._values, self._split(point), strict=True))
         self._function = compile_function([point], graph_replace([logp, gradient], pieces))
+        # Once glibc has freed a block this large, it keeps smaller ones. Otherwise a filter's
+        # arrays go back to the system after every gradient, and faulting them in costs a third.
+        np.empty(30 * 2**20, "uint8")
 
     def _split(self, points: Array) -> list[Array]:
         """The last axis of `points` as the model's value variables."""
@@ -53,9 +58,10 @@ class Density:
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         """The log density and its gradient, or -inf and zeros where either is not finite."""
-        value, gradient = self._function(np.array(point, "float64"))
-        if np.isfinite(value + gradient.sum()):
-            return float(value), gradient
+        with suppress(OverflowError):  # from the compiled matrix exponential, given an infinity
+            value, gradient = self._function(np.array(point, "float64"))
+            if np.isfinite(value + gradient.sum()):
+                return float(value), gradient
         return -np.inf, np.zeros_like(self.centre)
 
     def by_name(self, point: Array) -> dict[str, Array]:

@@ -52,7 +52,7 @@ def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.Dat
     progress.say("Compiling (slow only the first time)...")
 
     started = time.perf_counter()
-    draws, statistics, findings = sampling.sample(graph, settings, progress)
+    draws, statistics, findings, seconds = sampling.sample(graph, settings, progress)
     sampled = time.perf_counter()
     posterior = paths.Posterior(graph, draws, settings.seed, settings.cores, progress)
     one_step, leave_one_out = posterior.date_terms()
@@ -75,7 +75,7 @@ def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.Dat
         }
     )
     diagnostics = diagnose(tree)
-    seconds = {"compile_and_sample": sampled - started, "rest": time.perf_counter() - sampled}
+    seconds |= {"compile_and_sample": sampled - started, "rest": time.perf_counter() - sampled}
     records: Mapping[str, Any] = {
         "options": option_values(model.options),
         "settings": asdict(settings),

@@ -54,6 +54,12 @@ class Graph:
             self.dims[name] = dims
         return self.parameters[name]
 
+    def pooled(self, name: str, mean: Tensor, sd: Tensor, *dims: str) -> Tensor:
+        shape = tuple(len(self.coords[dim]) for dim in dims)
+        self.parameters[name] = pm.Normal(name, mean, sd, dims=dims, shape=shape)
+        self.dims[name] = dims
+        return self.parameters[name]
+
     def normal(self, name: str) -> tuple[Tensor, Tensor]:
         arguments = self._prior(name).arguments
         return np.float64(arguments["mu"]), np.float64(arguments["sigma"] ** 2)

@@ -4,6 +4,7 @@ import itertools
 import os
 import secrets
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -111,17 +112,23 @@ def _starts(
 
 def sample(
     graph: Graph, settings: Settings, progress: Progress
-) -> tuple[xr.Dataset, xr.Dataset, list[str]]:
-    """The posterior, the sampler's statistics, and notes on rival modes."""
+) -> tuple[xr.Dataset, xr.Dataset, list[str], dict[str, float]]:
+    """The posterior, the sampler's statistics, notes on rival modes, and each stage's seconds."""
+    clock = [time.perf_counter()]
     density = Density(graph)
+    density(density.centre)
+    clock.append(time.perf_counter())
     run = _nutpie if settings.sampler == "nutpie" else _pymc
     # Chains already fill the cores, and BLAS threads would only compete with them.
     with threadpool_limits(1):
         first_points, notes = _starts(graph, density, settings, progress)
+        clock.append(time.perf_counter())
         with progress.bar(
             "Sampling", settings.chains * (settings.tune + settings.iterations)
         ) as update:
             points, found = run(graph, density, first_points, settings, update)
+    stages = np.diff([*clock, time.perf_counter()]).tolist()
+    seconds = dict(zip(("compile", "search", "sample"), stages, strict=True))
     if points.shape[:2] != (settings.chains, settings.iterations) or np.isnan(points).any():
         raise KeyboardInterrupt  # PyMC swallows it, and returns what it has
     named = {name: found[name if name in found else other] for name, other in _STATISTICS.items()}
@@ -130,7 +137,7 @@ def sample(
     blocks = named["diverging"].values.reshape(settings.chains, settings.draws, settings.thin)
     statistics["diverging"] = (("chain", "draw"), blocks.any(axis=-1))
     statistics = statistics.assign_coords(draw=np.arange(settings.draws))
-    return density.constrain(points[:, :: settings.thin]), statistics, notes
+    return density.constrain(points[:, :: settings.thin]), statistics, notes, seconds
 
 
 def _nutpie(

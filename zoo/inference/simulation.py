@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from zoo.errors import InputError, unknown
@@ -96,7 +97,8 @@ def simulate(
     columns = model.to_columns(model.observed.copy(data=cells)).round(DECIMALS).to_pandas()
     frame = layout.frame.copy()
     frame[columns.columns] = columns.where(frame[columns.columns].notna())
-    panel = Panel(frame, source, simulated=True)
+    side = pd.DataFrame(model.side_columns(states, rng), frame.index).round(DECIMALS)
+    panel = Panel(frame.join(side) if side.size else frame, source, simulated=True)
     drawn = paths.stack_paths(graph, [{"states": states, **kept, **drawn_unknowns, **truth}])
     parts = paths.components(model_class(panel, settings), drawn)["parts"]
     true = drawn.squeeze("sample", drop=True)

@@ -11,8 +11,8 @@ _TENOR = re.compile(r"(\d+(?:\.\d+)?)\s*([dwmy])")
 MONEY_MARKET_ROLES = ("interbank", "ois", "repo", "quote")
 """Quoted as simple interest, ACT/360."""
 RATE_ROLES = ("treasury", "bond", "treasury_par", "swap", *MONEY_MARKET_ROLES)
-_NAMED_ROLES = ("bond", "quote", "cds", "proxy")
-ROLES = (*RATE_ROLES, "spread", "cds", "proxy")
+_NAMED_ROLES = ("bond", "quote", "cds", "edf", "proxy")
+ROLES = (*RATE_ROLES, "spread", "cds", "edf", "proxy")
 
 
 def tenor_years(tenor: str) -> float:

@@ -45,7 +45,8 @@ class Afns6Regime(Afns6):
         ]
 
     def sampler_settings(self) -> dict[str, Any]:
-        return {"target_accept": 0.95}  # a short regime leaves its volatility a long left tail
+        # A short regime leaves its volatility a long left tail, in which its drift is pinned tight.
+        return {"target_accept": 0.99}
 
     def break_candidates(self) -> np.ndarray:
         """The numbers of the dates that may be the new regime's first."""

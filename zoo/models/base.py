@@ -33,6 +33,9 @@ class Parameters(Protocol):
         about its posterior's width there. It does not change the posterior.
         """
 
+    def pooled(self, name: str, mean: Tensor, sd: Tensor, *dims: str) -> Tensor:
+        """Normal parameters whose mean and deviation are other parameters, not in the file."""
+
     def normal(self, name: str) -> tuple[Tensor, Tensor]:
         """Mean and variance of a Normal prior that the filter integrates out."""
 
@@ -165,6 +168,10 @@ class Model(ABC):
     def to_columns(self, observed: xr.DataArray) -> xr.DataArray:
         """Simulated cells as panel columns: the inverse of how `observed` was made."""
         return observed
+
+    def side_columns(self, states: NDArray[Any], rng: np.random.Generator) -> dict[str, Any]:
+        """Simulated columns that only outputs use, from the true states (date, state)."""
+        return {}
 
     @classmethod
     def outputs(cls) -> dict[str, Output]:

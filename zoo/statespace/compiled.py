@@ -20,6 +20,8 @@ type Array = NDArray[Any]
 type Size = tuple[int, ...]
 """A tuple as long as the state. Numba types a tuple by its length, which makes `len(size)` a
 compile-time constant."""
+type Width = int | tuple[int, ...]
+"""The length of a kernel's Size, or of each of its Sizes."""
 type ArraySpec = tuple[str, int]
 """An argument's dtype and number of dimensions."""
 
@@ -46,8 +48,10 @@ def inline[F: Callable[..., Any]](function: F) -> F:
 class Entry:
     """A kernel `function(size, *arrays)` compiled for one state size and one set of array types."""
 
-    def __init__(self, function: Any, n_states: int, specs: tuple[ArraySpec, ...]) -> None:
-        self.size = (0,) * n_states
+    def __init__(self, function: Any, n_states: Width, specs: tuple[ArraySpec, ...]) -> None:
+        self.size = (
+            tuple((0,) * n for n in n_states) if isinstance(n_states, tuple) else (0,) * n_states
+        )
         self.specs = specs
         identity = (function.__module__, function.__name__, n_states, specs)
         key = sha256(f"{identity}{source_hash(function.__module__)}".encode()).hexdigest()
@@ -109,13 +113,13 @@ class Entry:
 _entry = cache(Entry)
 
 
-def entry(function: Any, n_states: int, arguments: Sequence[Any]) -> Entry:
+def entry(function: Any, n_states: Width, arguments: Sequence[Any]) -> Entry:
     """`function` compiled for these arguments, which may be arrays or symbolic tensors."""
     specs = tuple((str(argument.dtype), argument.ndim) for argument in arguments)
     with _COMPILING:
         return _entry(function, n_states, specs)
 
 
-def run(function: Any, n_states: int, *arrays: Array) -> Any:
+def run(function: Any, n_states: Width, *arrays: Array) -> Any:
     """Call a kernel from Python."""
     return entry(function, n_states, arrays)(*arrays)

@@ -140,6 +140,8 @@ def _pick(stack: Array, index: Array) -> Array:
 def _root(covariance: Array) -> Array:
     """R with RR' = covariance, which may be singular. Correlations keep small scales exact."""
     scale = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))[..., None]
+    if np.count_nonzero(covariance) == np.count_nonzero(scale):
+        return scale * np.eye(covariance.shape[-1])
     divisor = np.where(scale > 0, scale, 1.0)
     values, vectors = np.linalg.eigh(covariance / divisor / divisor.mT)
     # The symmetric root is unique, so a seed's draws do not depend on the eigenvectors' signs.

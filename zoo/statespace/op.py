@@ -12,7 +12,7 @@ from pytensor.graph import Apply, Constant, Op, graph_inputs
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from zoo.statespace.compiled import Entry, entry
+from zoo.statespace.compiled import Entry, Width, entry
 
 type Tensor = Any
 """A PyTensor variable, or anything that converts to one."""
@@ -35,7 +35,9 @@ class FilterOp(Op):
 
     __props__ = ("module", "function", "n_states", "wanted")
 
-    def __init__(self, module: str, function: str, n_states: int, wanted: tuple[bool, ...]) -> None:
+    def __init__(
+        self, module: str, function: str, n_states: Width, wanted: tuple[bool, ...]
+    ) -> None:
         self.module, self.function = module, function
         self.n_states, self.wanted = n_states, wanted
 
@@ -94,7 +96,7 @@ def _funcify(op: FilterOp, node: Apply, **_: Any) -> tuple[Any, str]:
 
 
 def log_likelihood(
-    kernel: Any, n_states: int, matrices: Sequence[Tensor], data: Sequence[Tensor]
+    kernel: Any, n_states: Width, matrices: Sequence[Tensor], data: Sequence[Tensor]
 ) -> Tensor:
     """A kernel's value as a scalar tensor, differentiable in `matrices` (each 1-D or more)."""
     tensors = [pt.as_tensor(matrix).astype("float64") for matrix in matrices]

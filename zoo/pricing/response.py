@@ -1,0 +1,111 @@
+"""f and its first two integrals, for f'' + damping f' = growth f from f = 0 and f' = 1.
+
+A Taylor series over a short step, doubled up to the time wanted. Unlike the formula in
+exponentials, it needs no cases for roots that are equal, zero or complex. As PyTensor expressions
+its gradient would take minutes to compile, so it is one compiled Op.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import grad_not_implemented
+from pytensor.graph import Apply, Op
+from pytensor.graph.replace import _vectorize_node
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
+
+from zoo.caching import source_hash
+
+type Tensor = Any
+
+_DOUBLINGS = 7
+_TAYLOR_TERMS = 8
+_NUDGE = 1e-30
+"""An imaginary step gives a polynomial's derivative with no loss of digits."""
+
+
+@numba.njit(cache=True, error_model="numpy")
+def _solve(years: float, damping: complex, growth: complex) -> tuple[complex, complex, complex]:
+    step = years / 2**_DOUBLINGS
+    previous, term = 0j, step + 0j
+    f, once, twice = term, term * (step / 2), term * (step**2 / 6)
+    for n in range(2, _TAYLOR_TERMS + 1):
+        previous, term = term, (growth * (step / (n - 1)) * previous - damping * term) * (step / n)
+        f, area = f + term, term * (step / (n + 1))
+        once, twice = once + area, twice + area * (step / (n + 2))
+    for _ in range(_DOUBLINGS):
+        gain = 2 + growth * once
+        twice = gain * twice + (step + f) * once
+        f, once = f * (2 * gain - 2 - damping * f), gain * once + f * f
+        step = 2 * step
+    return f, once, twice
+
+
+@numba.njit(cache=True, nogil=True, error_model="numpy")
+def _with_slopes(years: np.ndarray, damping: np.ndarray, growth: np.ndarray) -> np.ndarray:
+    """(9, element): the three values, then their slopes in damping, then in growth."""
+    out = np.empty((9, len(years)))
+    for i in range(len(years)):
+        damped = _solve(years[i], damping[i] + _NUDGE * 1j, growth[i] + 0j)
+        grown = _solve(years[i], damping[i] + 0j, growth[i] + _NUDGE * 1j)
+        for k in range(3):
+            out[k, i] = damped[k].real
+            out[3 + k, i], out[6 + k, i] = damped[k].imag / _NUDGE, grown[k].imag / _NUDGE
+    return out
+
+
+def _evaluate(years: np.ndarray, damping: np.ndarray, growth: np.ndarray) -> np.ndarray:
+    return _with_slopes(years.flatten(), damping.flatten(), growth.flatten())
+
+
+class _Response(Op):
+    """`_with_slopes` on three tensors of one shape, along a new first axis."""
+
+    __props__ = ()
+
+    def make_node(self, *inputs: Tensor) -> Apply:
+        return Apply(self, inputs, [pt.tensor(shape=(9, *inputs[1].type.shape))])
+
+    def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
+        outputs[0][0] = _evaluate(*inputs).reshape(9, *inputs[0].shape)
+
+    def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
+        return [(9, *shapes[1])]
+
+    def pullback(
+        self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+    ) -> list[Tensor]:
+        """Only the values are handed out, so the slopes have no cotangent."""
+        slopes = [(cotangents[0][:3] * outputs[0][k : k + 3]).sum(axis=0) for k in (3, 6)]
+        return [grad_not_implemented(self, 0, inputs[0]), *slopes]
+
+
+@_vectorize_node.register(_Response)
+def _vectorize(op: _Response, node: Apply, *batched: Tensor) -> list[Tensor]:
+    draws = max(tensor.ndim for tensor in batched) - node.inputs[0].ndim
+    return [pt.moveaxis(op(*pt.broadcast_arrays(*batched)), 0, draws)]
+
+
+@register_funcify_and_cache_key(_Response)
+def _funcify(op: _Response, node: Apply, **_: Any) -> tuple[Any, str]:
+    def respond(years: np.ndarray, damping: np.ndarray, growth: np.ndarray) -> np.ndarray:
+        flat = _with_slopes(years.flatten(), damping.flatten(), growth.flatten())
+        return flat.reshape((9, *damping.shape))
+
+    return numba_njit(respond), source_hash(__name__)
+
+
+def response(years: Tensor, damping: Tensor, growth: Tensor, xp: Any = pt) -> list[Tensor]:
+    """The arguments have known shapes, which broadcast, and `years` is data.
+
+    `xp` is `pytensor.tensor` or NumPy."""
+    if xp is pt:
+        tensors = [pt.as_tensor(a) for a in (years, damping, growth)]
+        zeros = np.zeros(np.broadcast_shapes(*(tensor.type.shape for tensor in tensors)))
+        stacked = _Response()(*(zeros + tensor for tensor in tensors))
+    else:
+        arrays = np.broadcast_arrays(*(np.asarray(a, "float64") for a in (years, damping, growth)))
+        stacked = _evaluate(*arrays).reshape(9, *arrays[0].shape)
+    return [stacked[k] for k in range(3)]
