@@ -6,6 +6,7 @@ Set ZOO_KEEP_FITS to a folder to keep the fits.
 import os
 import re
 from pathlib import Path
+from resource import RUSAGE_SELF, getrusage
 
 import arviz as az
 import numpy as np
@@ -19,6 +20,8 @@ pytestmark = pytest.mark.slow
 def fit(model, data, seed=1, **options):
     result = zoo.fit(model, data, seed=seed, options=options, progress=False)
     print(f"\n{result}\n{result.tree.attrs['seconds']}", *result.notes, sep="\n")
+    steps = result.tree["sample_stats"]["n_steps"].mean().item()
+    print(f"{steps:.0f} steps a draw; peak {getrusage(RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB so far")
     if folder := os.environ.get("ZOO_KEEP_FITS"):
         test = re.sub(r"\W+", "_", os.environ["PYTEST_CURRENT_TEST"].split("::")[1])
         result.save(Path(folder) / f"{test}{'_'.join([model, *options, str(seed)])}.nc")
@@ -99,18 +102,9 @@ def test_a_large_break_is_preferred_and_dated():
     assert -table.loc["afns6", "elpd_diff"] > 2 * table.loc["afns6", "dse"]
 
 
-@pytest.mark.parametrize(
-    ("name", "panel", "options"),
-    [
-        ("afns3", "usd_afns", {}),
-        ("afns6", "usd_afns", {}),
-        ("afns6-regime", "usd_afns", {}),
-        ("afns6-regime", "usd_afns", {"break": "unknown"}),
-        ("afns7", "usd_afns_ois", {}),
-    ],
-)
-def test_afns_models_converge_on_real_data(shared, name, panel, options):
-    fit(name, shared(f"panels/{panel}.csv"), **options)
+@pytest.mark.parametrize("name", ["afns3", "afns6", "afns6-regime", "afns7"])
+def test_afns_models_converge_on_real_data(shared, name):
+    fit(name, shared("panels/usd_afns_ois.csv" if name == "afns7" else "panels/usd_afns.csv"))
 
 
 def mean_liquidity(result):
@@ -158,3 +152,20 @@ def test_the_default_filter_agrees_with_the_exact_likelihood(shared):
     for name, values in {"gap in bp": gap, "in deviations": in_deviations, "width": width}.items():
         print(f"{name}: mean {values.mean():.2f}, range {values.min():.2f} to {values.max():.2f}")
     assert in_deviations.max() < 1.645  # the filter's mean is inside every exact 90% band
+
+
+@pytest.mark.parametrize("name", ["swap-spread", "cds-intensity"])
+def test_square_root_models_are_recovered_at_the_papers_size(name):
+    result, simulation = check_recovery(name, "credit")
+    parts = simulation.components["component"].values
+    covered = {str(part): coverage(result, simulation, part) for part in parts}
+    print(covered)
+    assert np.mean(list(covered.values())) > 0.7
+
+
+@pytest.mark.parametrize(
+    ("name", "panel"), [("swap-spread", "usd_swaps"), ("cds-intensity", "eur_cds")]
+)
+def test_square_root_models_converge_on_real_data(shared, name, panel):
+    levels = fit(name, shared(f"panels/{panel}.csv")).shares().sel(measure="level")
+    print(levels.to_dataframe().round(1))

@@ -117,13 +117,17 @@ def diagnose(tree: xr.DataTree) -> Diagnostics:
     import arviz as az
 
     posterior = tree["posterior"].to_dataset()
+    # Where a user fixes priors, some entries of a derived quantity can be constants.
+    varies = posterior.max(["chain", "draw"]) > posterior.min(["chain", "draw"])
     loo = psis_loo(tree)
     k = loo.pareto_k.fillna(np.inf)
     high = k.sortby(-k).where(lambda k: k > loo.good_k, drop=True)
     diverging = tree["sample_stats"]["diverging"]
     single = posterior.sizes["chain"] == 1
+    with np.errstate(invalid="ignore"):
+        rhat = None if single else az.rhat(posterior).where(varies, 1.0)
     return Diagnostics(
-        *((np.nan, "every parameter") if single else _worst(az.rhat(posterior), 1)),
+        *((np.nan, "every parameter") if rhat is None else _worst(rhat, 1)),
         *_worst(az.ess(posterior, method="bulk"), -1),
         *_worst(az.ess(posterior, method="tail", prob=(0.05, 0.95)), -1),
         divergences=int(diverging.sum()),

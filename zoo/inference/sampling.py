@@ -23,6 +23,7 @@ from zoo.inference import starts
 from zoo.inference.density import Density
 from zoo.inference.graph import Graph
 from zoo.inference.progress import Progress
+from zoo.inference.starts import Start
 from zoo.statespace.compiled import Array
 
 SAMPLERS = ("nutpie", "pymc")
@@ -93,21 +94,23 @@ class Settings:
 
 def _starts(
     graph: Graph, density: Density, settings: Settings, progress: Progress
-) -> tuple[list[Array], list[str]]:
-    """One point per chain, and notes on the modes found."""
+) -> tuple[list[Start], list[str]]:
+    """One start per chain, and notes on the modes found."""
     rng, searches = np.random.default_rng(settings.seed), graph.model.start_searches
     points = [starts.scattered(density, rng) for _ in range(settings.chains)]
     if not searches:
-        return points, []
+        return [Start(point) for point in points], []
     progress.say("Searching for posterior modes...")
     pilot = graph.model.pilot()
     searched = Density(Graph(pilot, graph.priors)) if pilot else density
     modes = starts.find_modes(searched, searches, settings.seed, settings.cores)
+    found = []
     for point, mode in zip(points, itertools.cycle(starts.contenders(modes))):
         views = density.by_name(point)
         for name, values in searched.by_name(mode.nearby(rng)).items():
             views[name][...] = values
-    return points, starts.describe(modes)
+        found.append(Start(point, None if pilot else mode.axes))
+    return found, starts.describe(modes)
 
 
 def sample(
@@ -143,7 +146,7 @@ def sample(
 def _nutpie(
     _graph: Graph,
     density: Density,
-    first_points: list[Array],
+    first_points: list[Start],
     settings: Settings,
     update: Callable[[int], None],
 ) -> tuple[Array, xr.Dataset]:
@@ -151,12 +154,15 @@ def _nutpie(
     seeds = np.random.SeedSequence(settings.seed).generate_state(settings.chains).tolist()
     finished, stopped = [0] * settings.chains, threading.Event()
 
-    def logp(point: Array) -> tuple[float, Array]:
-        if stopped.is_set():
-            raise InterruptedError
-        return density(point)
-
     def run_chain(chain: int) -> xr.DataTree:
+        start = first_points[chain]
+
+        def logp(position: Array) -> tuple[float, Array]:
+            if stopped.is_set():
+                raise InterruptedError
+            value, gradient = density(start.at(position))
+            return value, start.along_axes(gradient)
+
         def report(progress: list[Any]) -> None:
             finished[chain] = progress[0].finished_draws
             update(sum(finished))
@@ -164,11 +170,11 @@ def _nutpie(
         model = from_pyfunc(
             len(density.centre),
             make_logp_fn=lambda: logp,
-            make_expand_fn=lambda *_: lambda point: {"point": np.array(point)},
+            make_expand_fn=lambda *_: lambda position: {"point": start.at(position)},
             expanded_dtypes=[np.dtype("float64")],
             expanded_shapes=[density.centre.shape],
             expanded_names=["point"],
-            make_initial_point_fn=lambda _: first_points[chain],
+            make_initial_point_fn=lambda _: np.zeros_like(start.point),
         )
         return nutpie.sample(
             model,
@@ -197,7 +203,7 @@ def _nutpie(
 def _pymc(
     graph: Graph,
     density: Density,
-    first_points: list[Array],
+    first_points: list[Start],
     settings: Settings,
     update: Callable[[int], None],
 ) -> tuple[Array, xr.Dataset]:
@@ -212,7 +218,7 @@ def _pymc(
         random_seed=settings.seed,
         target_accept=settings.target_accept,
         init="adapt_diag",
-        initvals=[density.by_name(point) for point in first_points],
+        initvals=[density.by_name(start.point) for start in first_points],
         idata_kwargs={"include_transformed": True},
         quiet=True,
         compute_convergence_checks=False,

@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -46,11 +47,28 @@ class Mode:
     log_density: float
     scale: Array
     """Each coordinate's standard deviation near the peak, with the others held."""
+    axes: Array
+    """Columns along which the posterior near the peak is a standard normal."""
     hits: int = 1
     """How many fresh starts reached it."""
 
     def nearby(self, rng: np.random.Generator) -> Array:
         return self.point + self.scale * rng.standard_normal(len(self.point))
+
+
+class Start(NamedTuple):
+    """A chain's first point. With `axes`, the chain moves in the coordinates that they span, which
+    spares warm-up the long trajectories that finding the posterior's shape would take."""
+
+    point: Array
+    axes: Array | None = None
+
+    def at(self, position: Array) -> Array:
+        """The point, or points, at a position in the chain's own coordinates."""
+        return self.point + (position if self.axes is None else position @ self.axes.T)
+
+    def along_axes(self, gradient: Array) -> Array:
+        return gradient if self.axes is None else gradient @ self.axes
 
 
 def _curvature(density: Density, point: Array) -> Array:
@@ -60,12 +78,16 @@ def _curvature(density: Density, point: Array) -> Array:
     return (rows + rows.T) / 2
 
 
+def _axes(curvature: Array, least: float) -> Array:
+    values, vectors = np.linalg.eigh(curvature)
+    return vectors / np.sqrt(np.abs(values).clip(min=least))
+
+
 def _climb(density: Density, point: Array) -> Mode:
     """L-BFGS in rounds, each in coordinates whitened by the curvature where the last one ended."""
     height = density(point)[0]
     for _ in range(_ROUNDS):
-        values, vectors = np.linalg.eigh(_curvature(density, point))
-        basis = vectors / np.sqrt(np.abs(values).clip(min=0.1))
+        basis = _axes(_curvature(density, point), 0.1)
 
         def loss(shift: Array, origin: Array = point, basis: Array = basis) -> tuple[float, Array]:
             value, gradient = density(origin + basis @ shift)
@@ -76,7 +98,8 @@ def _climb(density: Density, point: Array) -> Mode:
         gain, height, point = -result.fun - height, -result.fun, point + basis @ result.x
         if gain < 0.01:
             break
-    return Mode(point, height, np.diag(_curvature(density, point)).clip(min=1) ** -0.5)
+    curvature = _curvature(density, point)
+    return Mode(point, height, np.diag(curvature).clip(min=1) ** -0.5, _axes(curvature, 0.1))
 
 
 def _distinct(found: list[Mode]) -> list[Mode]:

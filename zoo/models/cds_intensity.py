@@ -107,6 +107,9 @@ class CdsIntensity(Model):
             "right: try others with --set safest=N."
         )
 
+    def sampler_settings(self) -> dict[str, Any]:
+        return {"draws": 1500}  # a bank near its floor slows the scatter of drifts
+
     def pricing_dynamics(self, p: Parameters) -> Process:
         """Each bank's parameters scatter around the panel's. The data pin a bank's volatility, so
         that is sampled as it is, and the others as standardised distances."""

@@ -57,7 +57,7 @@ def dynamics(p: Parameters) -> Dynamics:
     rise += np.isin(FACTORS, "convenience") / TYPICAL["convenience"]
     drift = (p("drift_Q", "slow_factor")[:, None] * _SLOW).sum(0)
     # A factor stays above its floor only if its drift there, `inflow` times the depth, is upward.
-    slow = (p("inflow", "slow_factor", knee=0.02)[:, None] * _SLOW).sum(0) - rise * drift
+    slow = (p("inflow", "slow_factor", knee=0.005)[:, None] * _SLOW).sum(0) - rise * drift
     # A pair's faster factor reverts faster under Q, so that their labels cannot switch.
     ordered = _ORDER_SOFTNESS * pt.softplus(slow[[0, 2]] / _ORDER_SOFTNESS)
     reversion = slow + ((ordered + p("reversion_gap", "pair"))[:, None] * _FAST).sum(0)

@@ -174,13 +174,18 @@ class SwapSpread(Model):
             )
         return rated
 
+    def sampler_settings(self) -> dict[str, Any]:
+        return {"target_accept": 0.97}  # a factor that hugs its floor bends the posterior
+
     def loss_rates(self, p: Parameters) -> Any:
         """Each rating's nu over the anchor's. Up to the anchor, and from it, they add up steps."""
         ratings = np.arange(len(self.generator.ratings))[:, None]
         stepped, is_worse = np.delete(ratings, self.anchor), ratings >= self.anchor
         adds = (stepped <= ratings) & (is_worse == (stepped > self.anchor))
         steps = p("loss_step", "stepped_rating", knee=0.02)
-        return p.derive("nu", is_worse[:, 0] + (adds * steps).sum(-1), "rating")
+        nu = is_worse[:, 0] + (adds * steps).sum(-1)
+        p.derive("nu", nu[stepped], "stepped_rating")
+        return nu
 
     def system(self, p: Parameters) -> ExtendedSystem:
         factors, nu = swap_factors.dynamics(p), self.loss_rates(p)
