@@ -42,5 +42,7 @@ def small_fit(model):
 def system_at_truth(name, frame=None, **options):
     graph = _graph(name, small_frame(name) if frame is None else frame, None, options, False)
     truth = small_simulation(name).parameters
+    if "bank" in truth.dims:
+        truth = truth.sel(bank=list(graph.coords["bank"]))
     [(system, _)] = Evaluator(graph)({key: truth[key].values[None] for key in graph.sampled})
     return graph.model, system

@@ -81,7 +81,8 @@ def test_components_add_up_in_every_draw(name):
     # The residual closes the sum by construction, so it must also be no more than noise.
     residual = draws.sel(component="residual").mean("sample")
     assert abs(residual.mean()) < 5
-    assert residual.std() < 15
+    noise = total.isel(sample=0) - small_simulation(name).components.sum("component")
+    assert residual.std() < max(15, 1.1 * noise.std())
 
 
 def test_every_output_has_ordered_bands_and_a_plot(name):

@@ -101,8 +101,8 @@ class CdsIntensity(Model):
         prime = np.unique((self.weights > 0).sum(axis=1))
         counted = " to ".join(dict.fromkeys(map(str, prime[[0, -1]])))
         self.notes.append(
-            f"The fixing is taken as the mean loan to the {counted} of {len(self.banks)} banks with "
-            f"the lowest {self.ranking[0].tenor} CDS premia. Liquidity is all that those leave "
+            f"The fixing is taken as the mean loan to the {counted} of {len(self.banks)} banks "
+            f"with the lowest {self.ranking[0].tenor} CDS premia. Liquidity is all that those leave "
             "unexplained. Its band is narrow because it takes that choice, and the premia, as "
             "right: try others with --set safest=N."
         )

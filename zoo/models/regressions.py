@@ -9,7 +9,7 @@ from scipy import stats
 
 def newey_west(y: np.ndarray, X: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Least squares of y (draw, date) on X (date, term): coefficients, their covariances under
-    serial correlation, and the adjusted R squared. The lag is Newey and West's 4 (T / 100)^(2/9)."""
+    serial correlation, and the adjusted R2. The lag is Newey and West's 4 (T / 100)^(2/9)."""
     dates, terms = X.shape
     solver = np.linalg.pinv(X)
     coefficients = y @ solver.T

@@ -49,10 +49,10 @@ def new_values(size: Size, layout: Layout, dates: int) -> Values:
 
 @loop
 def _within(table: Array, column: int, count: int) -> bool:
+    needed = 0
     for row in range(len(table)):
-        if not 0 <= table[row, column] < count:
-            return False
-    return True
+        needed = max(needed, table[row, column] + 1)
+    return needed <= count
 
 
 @loop

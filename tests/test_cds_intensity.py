@@ -1,0 +1,126 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from samples import quick_fit, small_fit, small_frame
+
+import zoo
+from zoo.api import _graph
+from zoo.inference.graph import Evaluator
+from zoo.inference.paths import stack_paths
+from zoo.models import regressions
+from zoo.models.cds_banks import discount_factors, prime_weights
+from zoo.models.cds_scenario import PROXY_SLOPES
+
+pytestmark = pytest.mark.xdist_group("cds-intensity")
+NAME = "cds-intensity"
+
+
+def test_the_filters_prices_equal_the_formulas():
+    simulation = zoo.simulate(NAME, seed=1, periods=12, parameters={"noise": 1e-9})
+    frame = simulation.panel.frame
+    spread = frame["interbank:12m"] - frame["ois:12m"]
+    assert_allclose(simulation.components.sum("component").squeeze(), 100 * spread, atol=2e-3)
+
+    graph = _graph(NAME, frame, None, None, False)
+    truth = {name: simulation.parameters[name].values[None] for name in graph.sampled}
+    [(system, kept)] = Evaluator(graph)(truth)
+    assert_allclose(system.signal(simulation.states.values), graph.model.observed, atol=1e-5)
+
+    paths = stack_paths(graph, [{"states": simulation.states.values, **kept}])
+    premia = sum(graph.model.split_premia(paths)).transpose("sample", "date", "bank")
+    assert_allclose(premia[0], 100 * frame.filter(like="cds:"), atol=1e-3)
+
+
+def test_credit_is_about_the_mean_premium_of_the_safest_banks():
+    simulation = zoo.simulate(NAME, seed=1, periods=12, options={"safest": 5})
+    premia = np.sort(simulation.panel.frame.filter(like="cds:"), axis=1)[:, :5].mean(axis=1)
+    assert_allclose(simulation.components.sel(component="credit")[:, 0], 100 * premia, atol=4)
+
+
+def test_prime_banks_follow_the_quotes():
+    nan = np.nan
+    premia = np.array([[nan] * 4, [1, 2, 3, nan], [nan, 2, 1.5, 0.5], [4, nan, 1, 2], [nan] * 4])
+    chosen = [[1, 1, 0, 0], [1, 1, 0, 0], [1, 0, 0, 1], [0, 0, 1, 1], [0, 0, 1, 1]]
+    assert_allclose(prime_weights(premia, 2), np.array(chosen) / 2)
+    assert (prime_weights(np.arange(26.0)[None], 0) > 0).sum() == 20
+
+
+def test_discount_factors_return_the_quoted_rates():
+    frame = pd.DataFrame({"ois:3m": [2, 2, np.nan], "ois:12m": [4, np.nan, np.nan]})
+    panel = zoo.read_panel(frame.set_index(pd.date_range("2020-01-01", periods=3)))
+    factors = discount_factors(panel, np.array([0.25, 1.0]))
+    assert_allclose((1 / factors[0] - 1) * 360 / (365 * np.array([0.25, 1])), [0.02, 0.04])
+    assert_allclose(factors[1:, 1], factors[0, 0] ** 4)
+
+
+def test_daily_data_with_gaps_and_several_tenors_can_be_fitted():
+    frame = small_frame(NAME).set_index(pd.bdate_range("2008-01-01", periods=40))
+    frame["interbank:6m"] = frame["interbank:12m"] - 0.1
+    frame.iloc[5:9, frame.columns.get_loc("cds:sim01:1y")] = frame.iloc[20] = np.nan
+    fit = quick_fit(NAME, frame, options={"loss_rate": 0.4}, draws=20, tune=60, paths=20)
+    assert "loss_rate" not in fit.tree["posterior"]
+    parts = fit.decompose()["mean"]
+    assert parts.sel(component="liquidity").notnull().all()
+    assert abs(parts.sel(component="residual")).mean() < 3
+
+
+def test_default_probabilities_are_about_premium_over_loss():
+    fit = small_fit(NAME)
+    lost = (fit.draws("default_probability") * fit.tree["paths"]["loss"]).mean("sample")
+    assert_allclose(lost, small_frame(NAME).filter(like="cds:"), atol=0.08)
+
+
+def test_newey_west_equals_statsmodels():
+    rng = np.random.default_rng(0)
+    X, y = sm.add_constant(rng.normal(size=(120, 2))), rng.normal(size=(2, 120)).cumsum(axis=1)
+    coefficients, covariance, adjusted = regressions.newey_west(y, X)
+    expected = sm.OLS(y[1], X).fit(cov_type="HAC", cov_kwds={"maxlags": 4})
+    assert_allclose(coefficients[1], expected.params)
+    assert_allclose(covariance[1], expected.cov_params())
+    assert adjusted[1] == pytest.approx(expected.rsquared_adj)
+    draws = regressions.regression_draws(np.tile(y[1], (4000, 1)), X, rng)
+    assert_allclose(draws[:, :3].std(axis=0), expected.bse, rtol=0.05)
+
+
+def test_the_variance_decomposition_equals_statsmodels():
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=(400, 3)) @ rng.normal(size=(3, 3))
+    for t in range(2, 400):
+        data[t] += 0.5 * data[t - 1] + 0.2 * np.roll(data[t - 2], 1)
+    expected, (Y, X) = sm.tsa.VAR(data).fit(2), regressions.lagged(data, 2)
+    shares = regressions.variance_shares(np.linalg.lstsq(X, Y)[0], expected.sigma_u, 8)
+    assert_allclose(shares, expected.fevd(8).decomp[-1, -1])
+    draws = np.array([regressions.var_draw(Y, X, rng)[0] for _ in range(2000)])
+    assert_allclose(draws.std(axis=0), np.roll(expected.stderr, -1, axis=0), rtol=0.07)
+
+
+def test_the_regression_finds_the_simulated_proxies():
+    fit = small_fit(NAME).with_options({"proxies": "funding"})
+    cell = {"form": "levels", "regression": "on funding", "term": "funding"}
+    found = fit.bands("proxy_regression").sel(cell).squeeze()
+    truth = fit.decompose()["mean"].sel(component="liquidity").squeeze()
+    slope = np.polyfit(small_frame(NAME)["proxy:funding"], truth, 1)[0]
+    assert 0 < found["lower"] < slope < found["upper"] < 2 * 100 / PROXY_SLOPES["proxy:funding"]
+    assert_allclose(fit.draws("risk_premium_variance").sum("shock"), 100)
+    with pytest.raises(zoo.InputError, match="unknown proxy 'vix'"):
+        fit.with_options({"drivers": "vix"}).bands("risk_premium_variance")
+    with pytest.raises(zoo.InputError, match="share only"):
+        fit.with_options({"var_lags": 12}).bands("risk_premium_variance")
+
+
+@pytest.mark.parametrize(
+    ("drop", "options", "message"),
+    [
+        ("^cds", {}, "no 'cds' column"),
+        ("cds:sim(05|17)", {}, "only one bank"),
+        ("ois:12m", {}, "both interbank"),
+        ("^$", {"safest": 4}, "of 3 banks"),
+        ("^$", {"loss_rate": 60}, "a share like 0.6"),
+    ],
+)
+def test_unusable_input_is_refused(drop, options, message):
+    frame = small_frame(NAME)
+    with pytest.raises(zoo.InputError, match=message):
+        zoo.build(NAME, frame.drop(columns=frame.filter(regex=drop)), options=options)
