@@ -11,11 +11,13 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from zoo.api import build, compare, fit, list_models, load, priors, read_panel, simulate
     from zoo.errors import InputError, ZooWarning
+    from zoo.io.fetch import fetch
     from zoo.io.panel import Panel
     from zoo.io.proxies import principal_component
     from zoo.models.registry import register
     from zoo.result import Fit
     from zoo.showcase import demo
+    from zoo.studies import run
 
 __version__ = version("liquidity-zoo")
 __all__ = [
@@ -26,6 +28,7 @@ __all__ = [
     "build",
     "compare",
     "demo",
+    "fetch",
     "fit",
     "list_models",
     "load",
@@ -33,6 +36,7 @@ __all__ = [
     "priors",
     "read_panel",
     "register",
+    "run",
     "simulate",
 ]
 
@@ -43,6 +47,8 @@ _HOMES = {
     "Panel": "io.panel",
     "ZooWarning": "errors",
     "demo": "showcase",
+    "fetch": "io.fetch",
+    "run": "studies",
     "register": "models.registry",
     "principal_component": "io.proxies",
 }

@@ -14,6 +14,7 @@ from zoo.inference import store
 from zoo.inference.priors import Overrides, Priors, load_priors
 from zoo.inference.progress import Progress
 from zoo.io.files import PathLike
+from zoo.io.hints import Hints
 from zoo.io.panel import Panel
 from zoo.io.read import Data, read
 from zoo.io.units import check_units
@@ -33,12 +34,23 @@ def list_models() -> pd.DataFrame:
     return pd.DataFrame([registry.describe(name) for name in registry.names()]).set_index("model")
 
 
-def read_panel(data: Data, *, trust_units: bool = False) -> Panel:
-    """Read and check canonical CSV files, DataFrames or xarray objects; a list is joined by date.
+def read_panel(
+    data: Data,
+    *,
+    trust_units: bool = False,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    year: int | None = None,
+) -> Panel:
+    """Read and check data files, a study file, DataFrames or xarray; a list is joined by date.
 
-    `trust_units` skips the check that values look like percent a year.
+    `trust_units` skips the check that values look like percent a year. The rest settle what a
+    file leaves open: `date_order` is dmy, mdy or ymd, `decimal` is point or comma, `sheet` picks
+    one of a workbook's, and `year` completes dates that have none.
     """
-    panel = read(data)
+    panel = read(data, Hints(date_order, decimal, encoding, sheet, year))
     if not trust_units:
         check_units(panel)
     return panel
@@ -59,6 +71,7 @@ def _graph(
         check_units(panel, model.used)
     if unused := [column for column in panel.frame.columns if column not in model.used]:
         model.notes.insert(0, f"Left out columns that {name} cannot use: {', '.join(unused)}.")
+    model.notes[:0] = panel.notes
 
     from zoo.inference.graph import Graph
 

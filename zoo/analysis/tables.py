@@ -12,7 +12,7 @@ import xarray as xr
 
 from zoo.analysis.bands import bands
 from zoo.errors import InputError
-from zoo.io.table import parse_date
+from zoo.io.dates import parse_date
 
 type Window = tuple[str | dt.date, str | dt.date]
 
@@ -66,7 +66,8 @@ def variance(draws: xr.DataArray, prob: float) -> xr.Dataset:
     return bands(rows.drop_attrs(), prob).assign_attrs(unit=unit)
 
 
-def _positions(dates: pd.DatetimeIndex, name: str, window: Window) -> tuple[int, int]:
+def positions(dates: pd.DatetimeIndex, name: str, window: Window) -> tuple[int, int]:
+    """Of the last dates on or before an event's start and end."""
     place = f"event '{name}'"
     try:
         start, end = (pd.Timestamp(parse_date(edge)) for edge in window)
@@ -100,7 +101,7 @@ def events(draws: xr.DataArray, windows: Mapping[str, Window], prob: float) -> x
     median = bands(draws, prob)["median"]
     tables, edges = [], []
     for name, window in windows.items():
-        first, last = _positions(dates, name, window)
+        first, last = positions(dates, name, window)
         change = draws.isel(date=last, drop=True) - draws.isel(date=first, drop=True)
         typical = median - median.shift(date=last - first)
         own = typical.isel(date=last, drop=True)

@@ -123,10 +123,15 @@ def parse_priors(tables: Mapping[str, Any], source: str) -> Priors:
 def load_priors(model: str, overrides: Overrides = None) -> Priors:
     """A model's defaults under the overrides: a file, a preset's name, or a mapping like a file."""
     path = registry.priors_path(model)
-    defaults = parse_priors(read_toml(path), str(path))
+    return override(model, parse_priors(read_toml(path), str(path)), overrides)
+
+
+def override(model: str, defaults: Priors, overrides: Overrides, place: str = "") -> Priors:
+    """`place` names a mapping of overrides in messages."""
     if overrides is None:
         return defaults
     tables, source = _read_overrides(model, defaults, overrides)
+    source = place if place and isinstance(overrides, Mapping) else source
     merged = dict(defaults)
     for name, table in tables.items():
         if name not in defaults:

@@ -15,3 +15,40 @@ def simple_to_continuous(rate: Any, years: Any, accrual: float = 1.0) -> Any:
 
 def continuous_to_simple(rate: Any, years: Any, accrual: float = 1.0) -> Any:
     return 100 * np.expm1(rate / 100 * years) / (years * accrual)
+
+
+_SIMPLE = {"act360": ACT_360, "act365": 1.0}
+_PAYMENTS_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4}
+COMPOUNDED = ("continuous", *_PAYMENTS_A_YEAR)
+CONVENTIONS = (*COMPOUNDED, *_SIMPLE, "discount")
+"""`discount` is the ACT/360 discount basis of bills and commercial paper."""
+
+
+def requote(rate: Any, years: float, source: str, target: str) -> Any:
+    """The rate under the `target` convention that grows to as much over `years`."""
+    if source == target:
+        return rate
+    if source == "discount":
+        rate = -simple_to_continuous(-rate, years, ACT_360)
+    elif source in _SIMPLE:
+        rate = simple_to_continuous(rate, years, _SIMPLE[source])
+    elif source in _PAYMENTS_A_YEAR:
+        rate = simple_to_continuous(rate, 1 / _PAYMENTS_A_YEAR[source])
+    if target in _SIMPLE:
+        return continuous_to_simple(rate, years, _SIMPLE[target])
+    if target in _PAYMENTS_A_YEAR:
+        return continuous_to_simple(rate, 1 / _PAYMENTS_A_YEAR[target])
+    return rate
+
+
+def svensson(parameters: np.ndarray, years: float) -> np.ndarray:
+    """The zero rate from rows of beta0 to beta3, tau1 and tau2, in their publisher's convention.
+
+    Where beta3 is zero the curve is Nelson and Siegel's, and tau2 is only a placeholder.
+    """
+    level, slope, hump, second_hump, tau1, tau2 = parameters.T
+    decays = years / np.array([tau1, np.where(second_hump == 0, 1.0, tau2)])
+    decays = np.where(decays > 0, decays, np.nan)
+    slopes = -np.expm1(-decays) / decays
+    humps = slopes - np.exp(-decays)
+    return level + slope * slopes[0] + hump * humps[0] + second_hump * humps[1]

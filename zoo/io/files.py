@@ -25,12 +25,16 @@ def bundled(folder: str) -> Path:
     return installed if installed.is_dir() else _PACKAGE.parent / folder
 
 
-def read_text(path: PathLike) -> str:
-    """A file's text, in UTF-8 or in UTF-16 with a byte-order mark."""
+def read_bytes(path: PathLike) -> bytes:
     try:
-        raw = Path(path).read_bytes()
+        return Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+
+
+def read_text(path: PathLike) -> str:
+    """A file's text, in UTF-8 or in UTF-16 with a byte-order mark."""
+    raw = read_bytes(path)
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         text = raw.decode("utf-16" if wide else "utf-8-sig")

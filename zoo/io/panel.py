@@ -18,13 +18,15 @@ class Panel:
     """Series in percent a year by date, oldest first, with NaN in missing cells.
 
     Get one from `zoo.read_panel`, which checks the data. `frame` has a `date` index and canonical
-    column names; columns of no known role keep their own names.
+    column names; columns of no known role keep their own names. `notes` say what reading passed
+    over or assumed.
     """
 
     frame: pd.DataFrame
     source: str = "the data"
     simulated: bool = False
     origins: Mapping[str, str] = field(default_factory=dict, repr=False)
+    notes: tuple[str, ...] = ()
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -75,3 +77,33 @@ class Panel:
         first, last = self.dates[[0, -1]].strftime("%Y-%m-%d")
         dates, series = self.frame.shape
         return f"<{label} from {self.source}: {series} series, {dates} dates, {first} to {last}>"
+
+
+def join(panels: list[Panel]) -> Panel:
+    """On the union of their dates. A cell that is given twice must have one value."""
+    if len(panels) == 1:
+        return panels[0]
+    dates = pd.DatetimeIndex(np.unique(np.concatenate([p.dates for p in panels])), name="date")
+    columns: dict[str, NDArray[np.float64]] = {}
+    origins: dict[str, list[str]] = {}
+    for panel in panels:
+        for name, new in zip(
+            panel.frame.columns, panel.frame.reindex(dates).to_numpy().T, strict=True
+        ):
+            old = columns.get(name, new)
+            if len(clashes := np.flatnonzero(abs(old - new) > 1e-12)):
+                i = clashes[0]
+                raise InputError(
+                    f"{panel.place(name)}: {new[i]:g} on {dates[i]:%Y-%m-%d}, but "
+                    f"{' and '.join(origins[name])} has {old[i]:g}. "
+                    "Keep that value in one source only."
+                )
+            columns[name] = np.where(np.isnan(old), new, old)
+            origins.setdefault(name, []).append(panel.origins.get(name, panel.source))
+    return Panel(
+        pd.DataFrame(columns, dates.as_unit("us")),
+        ", ".join(panel.source for panel in panels),
+        any(panel.simulated for panel in panels),
+        {name: " and ".join(sources) for name, sources in origins.items()},
+        tuple(dict.fromkeys(note for panel in panels for note in panel.notes)),
+    )

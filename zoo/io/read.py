@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
 import pandas as pd
 import xarray as xr
@@ -9,29 +11,42 @@ import xarray as xr
 from zoo.errors import InputError
 from zoo.io import table
 from zoo.io.files import PathLike
-from zoo.io.panel import Panel
-from zoo.io.simulated import is_labelled
+from zoo.io.hints import Hints
+from zoo.io.panel import Panel, join
+from zoo.io.read_file import read_file
 
 type Source = PathLike | Panel | pd.DataFrame | xr.Dataset | xr.DataArray
 type Data = Source | Sequence[Source]
 
 
-def read(data: Data) -> Panel:
+def read(data: Data, hints: Hints | None = None) -> Panel:
     """One source, or several joined on their dates. Units are not checked here."""
     sources = data if isinstance(data, list | tuple) else [data]
     if not sources:
-        raise InputError("no data was given. Pass a CSV file, a DataFrame or an xarray object.")
-    panels = [_read_one(source) for source in sources]
-    return panels[0] if len(panels) == 1 else _join(panels)
+        raise InputError("no data was given. Pass a file, a DataFrame or an xarray object.")
+    panels = [_read_one(source, hints or Hints()) for source in sources]
+    for source, panel in zip(sources, panels, strict=True):
+        if len(sources) > 1 and isinstance(source, str | os.PathLike):
+            # Two files' VALUE columns are two series.
+            names = panel.frame.columns
+            panel.frame.columns = [
+                f"{n} of {Path(source).name}" if table.is_generic(n) else n for n in names
+            ]
+    return join(panels)
 
 
-def _read_one(source: object) -> Panel:
+def _read_one(source: object, hints: Hints) -> Panel:
     if isinstance(source, Panel):
         # Its frame can have been edited in place since it was checked.
-        frame = table.to_frame(table.from_frame(source.frame, source.source))
-        return Panel(frame, source.source, source.simulated, source.origins)
+        [frame] = table.to_frames([table.from_frame(source.frame, source.source)], hints)
+        return replace(source, frame=frame)
     if isinstance(source, str | os.PathLike):
-        return Panel(table.to_frame(table.from_csv(source)), str(source), is_labelled(source))
+        if Path(source).suffix.lower() != ".toml":
+            return read_file(source, hints)
+        from zoo.io.study import load_study  # a study reads its own files through this module
+        from zoo.io.study_panel import build_panel
+
+        return build_panel(load_study(source))
     if isinstance(source, xr.Dataset | xr.DataArray):
         name = f"the {type(source).__name__}"
         raw = table.from_frame(_xarray_frame(source, name), name)
@@ -39,10 +54,11 @@ def _read_one(source: object) -> Panel:
         raw = table.from_frame(source, "the DataFrame")
     else:
         raise InputError(
-            f"cannot read a panel from a {type(source).__name__}. Pass the path of a CSV file, a "
+            f"cannot read a panel from a {type(source).__name__}. Pass the path of a file, a "
             "DataFrame or an xarray object."
         )
-    return Panel(table.to_frame(raw), raw.source, bool(source.attrs.get("simulated")))
+    [frame] = table.to_frames([raw], hints)
+    return Panel(frame, raw.source, bool(source.attrs.get("simulated")))
 
 
 def _xarray_frame(source: xr.Dataset | xr.DataArray, name: str) -> pd.DataFrame:
@@ -57,27 +73,3 @@ def _xarray_frame(source: xr.Dataset | xr.DataArray, name: str) -> pd.DataFrame:
         f"{name}: its dimensions are {tuple(source.dims)}. Pass a Dataset with one variable per "
         "series along 'date', or a DataArray with dimensions ('date', 'series')."
     )
-
-
-def _join(panels: list[Panel]) -> Panel:
-    columns: dict[str, pd.Series] = {}
-    origins: dict[str, str] = {}
-    for panel in panels:
-        for name in panel.frame.columns:
-            new = panel.frame[name]
-            if name not in columns:
-                columns[name], origins[name] = new, panel.source
-                continue
-            gap = (columns[name] - new).abs()
-            if (gap > 1e-12).any():
-                date = gap[gap > 1e-12].index[0]
-                raise InputError(
-                    f"{panel.place(name)}: {new[date]:g} on {date:%Y-%m-%d}, but {origins[name]} "
-                    f"has {columns[name][date]:g}. Keep that value in one source only."
-                )
-            columns[name] = columns[name].combine_first(new)
-            origins[name] += f" and {panel.source}"
-    dates = pd.DatetimeIndex(sorted({date for p in panels for date in p.dates}), name="date")
-    source = ", ".join(panel.source for panel in panels)
-    simulated = any(panel.simulated for panel in panels)
-    return Panel(pd.DataFrame(columns, dates.as_unit("us")), source, simulated, origins)

@@ -6,7 +6,17 @@ from fractions import Fraction
 from functools import cache
 
 _YEARS_PER = {"d": Fraction(1, 365), "w": Fraction(7, 365), "m": Fraction(1, 12), "y": Fraction(1)}
-_TENOR = re.compile(r"(\d+(?:\.\d+)?)\s*([dwmy])")
+_TENOR = re.compile(
+    r"(\d+(?:\.\d+)?)[\s_-]*(d|days?|w|wks?|weeks?|m|mos?|mths?|months?|y|yrs?|years?)\.?"
+)
+_TENOR_WORDS = {
+    "on": "1d",
+    "o/n": "1d",
+    "overnight": "1d",
+    "sw": "1w",
+    "s/w": "1w",
+    "spot week": "1w",
+}
 
 MONEY_MARKET_ROLES = ("interbank", "ois", "repo", "quote")
 """Quoted as simple interest, ACT/360."""
@@ -22,10 +32,26 @@ def tenor_years(tenor: str) -> float:
 
 @cache
 def _exact_years(tenor: str) -> Fraction:
-    match = _TENOR.fullmatch(tenor.strip().lower())
+    text = " ".join(tenor.lower().split())
+    match = _TENOR.fullmatch(_TENOR_WORDS.get(text, text))
     if not match or not float(match[1]):
         raise ValueError(f"'{tenor}' is not a tenor. Write it like 1d, 1w, 3m or 5y")
-    return Fraction(match[1]) * _YEARS_PER[match[2]]
+    return Fraction(match[1]) * _YEARS_PER[match[2][0]]
+
+
+def is_tenor(text: str) -> bool:
+    try:
+        return bool(_exact_years(text))
+    except ValueError:
+        return False
+
+
+def split_tenor(column: str) -> tuple[str, str]:
+    """A source's name like `Barclays:libor_3m` as its start and its tenor, which may be empty."""
+    for start in (0, *(match.end() for match in re.finditer(r"[:_ ]", column))):
+        if is_tenor(column[start:]):
+            return column[:start], column[start:]
+    return column, ""
 
 
 def canonical_tenor(tenor: str, role: str) -> str:
@@ -61,6 +87,17 @@ class Series:
 
     def __str__(self) -> str:
         return ":".join(part for part in (self.role, self.name, self.tenor) if part)
+
+
+def has_role(column: str) -> bool:
+    role, colon, _ = column.partition(":")
+    return bool(colon) and role.strip().lower() in ROLES
+
+
+def named_series(name: str, column: str) -> str:
+    """In a long table, bank `a` and column `quote:3m` give quote:a:3m, and `3M` gives a:3M."""
+    role, _, tenor = column.partition(":")
+    return f"{role}:{name}:{tenor}" if has_role(column) else f"{name}:{column}"
 
 
 def parse_series(column: str) -> Series | None:

@@ -5,6 +5,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+from zoo.errors import InputError
 from zoo.io.files import PathLike, read_text, write_text
 
 
@@ -25,4 +26,7 @@ def write_label(path: PathLike, text: str, details: dict[str, Any]) -> None:
 def is_labelled(path: PathLike) -> bool:
     """Whether a label belongs to this very content, and not to a file since overwritten."""
     label = label_path(path)
-    return label.is_file() and _digest(read_text(path)) in read_text(label)
+    try:
+        return label.is_file() and _digest(read_text(path)) in read_text(label)
+    except InputError:
+        return False  # a workbook, say, that shares its name with a labelled CSV file

@@ -1,135 +1,117 @@
 """From a raw table of cells to checked dates, names and numbers."""
 
-import csv
 import datetime as dt
-import io
-import numbers
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from zoo.errors import InputError
-from zoo.io.files import PathLike, read_text
+from zoo.io import dates
+from zoo.io.hints import Hints, how_to_give
+from zoo.io.numbers import choose_decimal, is_missing, parse_number
 from zoo.io.series import parse_series
 
-_MISSING = ("", "na", "nan", "n/a", "#n/a")
-_ISO_DATE = re.compile(r"(\d{4})[-/](\d{1,2})[-/](\d{1,2})(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_GENERIC = re.compile(r"(obs_)?value|wert|rate|quote|px_\w+|last price|price|close|")
 
 
 @dataclass(frozen=True)
 class RawTable:
-    """Cells as found. `rows[i]` names row i for messages, such as `line 7`."""
+    """Cells as found. `rows[i]` names row i for messages, unless a column has its own `places`."""
 
     source: str
     rows: Sequence[str]
     dates: Sequence[Any]
     columns: Sequence[tuple[str, Sequence[Any]]]
+    places: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
-def from_csv(path: PathLike) -> RawTable:
-    reader = csv.reader(io.StringIO(read_text(path), newline=None), strict=True)
-    try:
-        lines = [(reader.line_num, row) for row in reader if any(cell.strip() for cell in row)]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: {error}. Check its quotes.") from None
-    if not lines:
-        raise InputError(f"{path}: the file is empty. It needs a header and one row per date.")
-    (header_line, header), *body = lines
-    names = [cell.strip().lower() for cell in header]
-    if names.count("date") != 1:
-        raise InputError(
-            f"{path}, line {header_line}: the header needs exactly one column named 'date', with "
-            f"commas between the names, as in date,ois:3m. It starts with '{header[0][:40]}'."
-        )
-    for line, row in body:
-        if len(row) != len(header):
-            raise InputError(
-                f"{path}, line {line}: {len(row)} cells, but the header has {len(header)}. Give "
-                "every row one cell per column, empty where a value is missing, and write "
-                "decimals with a point."
-            )
-    columns = [(name, [row[i] for _, row in body]) for i, name in enumerate(header)]
-    _, dates = columns.pop(names.index("date"))
-    return RawTable(str(path), [f"line {line}" for line, _ in body], dates, columns)
+def text_of(cell: Any) -> str:
+    """A cell as a label, with single spaces."""
+    if not isinstance(cell, str):
+        return "" if is_missing(cell) else str(cell).removesuffix(".0")
+    return " ".join(cell.split())
+
+
+def is_generic(name: str) -> bool:
+    """Whether a column's name, like VALUE, does not say which series it is."""
+    return bool(_GENERIC.fullmatch(name.lower()))
+
+
+def column_names(frame: pd.DataFrame) -> list[Any]:
+    return [":".join(filter(None, map(str, c))) if isinstance(c, tuple) else str(c) for c in frame]
 
 
 def from_frame(frame: pd.DataFrame, source: str) -> RawTable:
     """A frame whose dates are in a `date` column, or else in the index."""
-    names = [":".join(filter(None, map(str, c))) if isinstance(c, tuple) else str(c) for c in frame]
+    names = column_names(frame)
     columns = [(name, frame.iloc[:, i].tolist()) for i, name in enumerate(names)]
     lowered = [name.strip().lower() for name in names]
     if "date" in lowered:
-        _, dates = columns.pop(lowered.index("date"))
+        _, days = columns.pop(lowered.index("date"))
     elif pd.api.types.is_numeric_dtype(frame.index):
         raise InputError(f"{source}: no dates. Add a 'date' column, or use dates as the index.")
     else:
-        dates = frame.index.tolist()
-    return RawTable(source, [f"row {i}" for i in range(len(frame))], dates, columns)
+        days = frame.index.tolist()
+    return RawTable(source, [f"row {i}" for i in range(len(frame))], days, columns)
 
 
-def parse_date(cell: Any) -> dt.date:
-    """The calendar day of a date object or a year-first string; a period gives its last day."""
-    if isinstance(cell, pd.Period):
-        return cell.end_time.date()
-    if isinstance(cell, dt.date | np.datetime64) and not pd.isna(cell):
-        return pd.Timestamp(cell).date()
-    if isinstance(cell, str) and (match := _ISO_DATE.fullmatch(cell.strip())):
-        try:
-            return dt.date(*map(int, match.groups()))
-        except ValueError:
-            pass
-    raise ValueError(f"'{cell}' is not a date. Write dates as YYYY-MM-DD")
-
-
-def _parse_number(cell: Any) -> float:
-    if isinstance(cell, str):
-        text = cell.strip()
-        if text.lower() in _MISSING:
-            return np.nan
-        value = float(text) if _NUMBER.fullmatch(text) else np.inf
-    elif cell is None or cell is pd.NA:
-        return np.nan
-    else:
-        numeric = isinstance(cell, numbers.Number) and not isinstance(cell, bool | complex)
-        value = float(cell) if numeric else np.inf
-    if np.isinf(value):
-        raise ValueError(
-            f"'{cell}' is not a finite number. Write a number with a decimal point, or leave the "
-            "cell empty if it is missing"
+def to_frames(
+    tables: list[RawTable], hints: Hints, *, semicolons: bool = False
+) -> list[pd.DataFrame]:
+    """Floats by date, oldest first. The tables of one file share their spelling conventions."""
+    try:
+        order = dates.choose_order(
+            (
+                (f"{table.source}, {row}, column 'date'", cell)
+                for table in tables
+                for row, cell in zip(table.rows, table.dates, strict=True)
+            ),
+            hints.date_order,
         )
-    return value
+    except ValueError as error:
+        raise InputError(f"{error}.") from None
+    cells = (cell for table in tables for _, column in table.columns for cell in column)
+    decimal = hints.decimal or choose_decimal(cells, semicolons=semicolons)
+    return [_to_frame(table, _days(table, order, hints.year), decimal) for table in tables]
 
 
-def _parse_all(table: RawTable, column: str, cells: Sequence[Any], parse: Any) -> list[Any]:
+def _days(table: RawTable, order: str, year: int | None) -> list[dt.date]:
+    first_row: dict[dt.date, str] = {}
+    for row, cell in zip(table.rows, table.dates, strict=True):
+        day = dates.readings(cell, year).get(order)
+        if day is None:
+            cause = f"has no year. Give it, as in {how_to_give('year', '2008')}"
+            if not dates.lacks_year(cell):
+                cause = "is not a date. Write dates as YYYY-MM-DD"
+            raise InputError(f"{table.source}, {row}, column 'date': '{cell}' {cause}.")
+        if day in first_row:
+            raise InputError(
+                f"{table.source}, {row}: duplicate date {day}, first seen at {first_row[day]}. "
+                "Keep one row per date."
+            )
+        first_row[day] = row
+    return list(first_row)
+
+
+def _numbers(table: RawTable, column: str, cells: Sequence[Any], decimal: Any) -> list[float]:
     values = []
-    for row, cell in zip(table.rows, cells, strict=True):
+    for row, cell in zip(table.places.get(column, table.rows), cells, strict=True):
         try:
-            values.append(parse(cell))
+            values.append(parse_number(cell, decimal))
         except ValueError as error:
             raise InputError(f"{table.source}, {row}, column '{column}': {error}.") from None
     return values
 
 
-def to_frame(table: RawTable) -> pd.DataFrame:
-    """Floats by date, oldest first, under canonical names."""
-    dates = _parse_all(table, "date", table.dates, parse_date)
-    first_row: dict[dt.date, str] = {}
-    for row, date in zip(table.rows, dates, strict=True):
-        if first_row.setdefault(date, row) != row:
-            raise InputError(
-                f"{table.source}, {row}: duplicate date {date}, first seen at {first_row[date]}. "
-                "Keep one row per date."
-            )
-
+def _to_frame(table: RawTable, days: list[dt.date], decimal: Any) -> pd.DataFrame:
     columns: dict[str, list[float]] = {}
     spellings: dict[str, str] = {}
     for position, (given, cells) in enumerate(table.columns):
-        values = _parse_all(table, given, cells, _parse_number)
+        values = _numbers(table, given, cells, decimal)
         if not given.strip() and np.isnan(values).all():
             continue  # a trailing comma on every line
         try:
@@ -142,7 +124,7 @@ def to_frame(table: RawTable) -> pd.DataFrame:
                 "Keep one of them."
             )
         columns[name], spellings[name] = values, given
-    if not (dates and columns):
+    if not (days and columns):
         raise InputError(f"{table.source}: no data. It needs dates and at least one series.")
-    index = pd.DatetimeIndex(dates, name="date").as_unit("us")
+    index = pd.DatetimeIndex(days, name="date").as_unit("us")
     return pd.DataFrame(columns, index, dtype="float64").sort_index()

@@ -14,9 +14,9 @@ import pandas as pd
 import xarray as xr
 
 from zoo.errors import InputError
+from zoo.io.dates import parse_date
 from zoo.io.panel import Panel
 from zoo.io.series import tenor_years
-from zoo.io.table import parse_date
 from zoo.models.afns import Afns, AfnsOptions
 from zoo.models.afns_curves import FACTORS, TREASURY_FACTORS, Curves, bank_curves
 from zoo.models.afns_scenario import PAPER_BREAK

@@ -1,5 +1,7 @@
 """What drives the premia of Nobili (2009): Table 2's regressions, and the appendix's VAR."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -42,7 +44,7 @@ def proxy_regressions(premium: xr.DataArray, panel: Panel, listed: str) -> xr.Da
     names = list(proxies.columns)
     groups = {f"on {name}": [name] for name in names} | ({"on all": names} if names[1:] else {})
     terms, rng = ["(constant)", *names, "(adjusted R2)"], np.random.default_rng(0)
-    coords = {
+    coords: dict[str, Any] = {
         "sample": premium["sample"].values,
         "tenor": premium["tenor"].values,
         "form": ["levels", "changes"],

@@ -102,8 +102,8 @@ class CdsIntensity(Model):
         counted = " to ".join(dict.fromkeys(map(str, prime[[0, -1]])))
         self.notes.append(
             f"The fixing is taken as the mean loan to the {counted} of {len(self.banks)} banks "
-            f"with the lowest {self.ranking[0].tenor} CDS premia. Liquidity is all that those leave "
-            "unexplained. Its band is narrow because it takes that choice, and the premia, as "
+            f"with the lowest {self.ranking[0].tenor} CDS premia. Liquidity is all that those "
+            "leave unexplained. Its band is narrow because it takes that choice, and the premia, as "
             "right: try others with --set safest=N."
         )
 

@@ -17,9 +17,9 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from zoo.errors import InputError
+from zoo.io.dates import parse_date
 from zoo.io.panel import Panel
 from zoo.io.series import tenor_years
-from zoo.io.table import parse_date
 from zoo.models import quadratic_scenario
 from zoo.models.base import (
     BASIS_POINTS,

@@ -1,0 +1,1 @@
+"""The commands of `zoo`, by what they work on."""

@@ -1,0 +1,109 @@
+"""What the commands share: the app, their common flags, and printing."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+import zoo
+from zoo.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+
+BAD_INPUT, FAILED_DIAGNOSTICS = 2, 3
+
+app = typer.Typer(
+    help="Split interbank and swap spreads into credit and liquidity premia, with credible bands.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+ModelName = Annotated[str, Argument(metavar="MODEL", help="A model from `zoo list`.")]
+Files = Annotated[
+    list[Path], Argument(metavar="FILE...", help="Data files, joined by date, or a study file.")
+]
+FitFile = Annotated[Path, Argument(metavar="FIT", help="A file written by `zoo fit`.")]
+Out = Annotated[Path | None, Option(help="Write a CSV file instead of printing.")]
+Prob = Annotated[float, Option(help="Probability inside the equal-tailed band.")]
+Of = Annotated[str, Option(help="An output from `zoo outputs FIT`.")]
+Seed = Annotated[int | None, Option(help="Random seed. By default a new one, which is recorded.")]
+PriorsFile = Annotated[
+    str | None, Option(metavar="FILE", help="TOML overrides, or a preset's name.")
+]
+Assignments = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="An option from `zoo list MODEL`.")
+]
+TrustUnits = Annotated[
+    bool, Option("--trust-units", help="Skip the check that data is in percent.")
+]
+DateOrder = Annotated[str | None, Option(help="dmy, mdy or ymd, if the dates leave it open.")]
+Decimal = Annotated[str | None, Option(help="point or comma, if the numbers leave it open.")]
+Encoding = Annotated[str | None, Option(help="Of text that is not UTF-8, such as cp1250.")]
+Sheet = Annotated[str | None, Option(help="One sheet of a workbook. By default all.")]
+Year = Annotated[int | None, Option(help="For dates that have none.")]
+
+
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def pairs(assignments: list[str] | None, flag: str, form: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for assignment in assignments or []:
+        key, equals, value = (part.strip() for part in assignment.partition("="))
+        if not (key and equals):
+            raise InputError(f"{flag} {assignment}: write it as {flag} {form}.")
+        if found.setdefault(key, value) != value:
+            raise InputError(f"{flag} gives '{key}' twice. Keep one.")
+    return found
+
+
+def options_of(assignments: list[str] | None) -> dict[str, str]:
+    return pairs(assignments, "--set", "KEY=VALUE")
+
+
+def check_out(out: Path | None, *inputs: Path) -> None:
+    """Before any work: the output can be written, and is not one of the inputs."""
+    from zoo.io.files import check_writable
+
+    if out is None:
+        return
+    if any(out.exists() and path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"{out}: --out would overwrite this input. Choose another name.")
+    check_writable(out)
+
+
+def open_fit(
+    path: Path, out: Path | None = None, assignments: list[str] | None = None
+) -> "zoo.Fit":
+    check_out(out, path)
+    result = zoo.load(path)
+    if result.tree.attrs["simulated"]:
+        say(f"Note: {path} is a fit to simulated data.")
+    if not result.diagnostics.ok:
+        say(f"Warning: {path} FAILED its diagnostics. See `zoo summary {path}`.")
+    return result.with_options(options_of(assignments)) if assignments else result
+
+
+def emit(result: "pd.DataFrame | xr.Dataset", out: Path | None, title: str | None = None) -> None:
+    """To a CSV file, or else printed: as a table if it has a title, and as CSV if not."""
+    import xarray as xr
+
+    from zoo.analysis.bands import to_table
+    from zoo.io.files import csv_text, write_text
+    from zoo.report.terminal import print_table
+
+    table = to_table(result) if isinstance(result, xr.Dataset) else result.reset_index()
+    if out is not None:
+        write_text(out, csv_text(table))
+        say(f"Wrote {out}.")
+    elif title is None:
+        sys.stdout.write(csv_text(table))
+    else:
+        print_table(table, f"{title} (simulated data)" if result.attrs.get("simulated") else title)

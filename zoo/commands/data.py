@@ -1,0 +1,155 @@
+"""Commands that read, check and download data."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import zoo
+from zoo.commands.common import (
+    DateOrder,
+    Decimal,
+    Encoding,
+    Files,
+    Sheet,
+    TrustUnits,
+    Year,
+    app,
+    check_out,
+    emit,
+    say,
+)
+from zoo.errors import InputError
+
+SHOWN_PER_SERIES = 3
+
+
+@app.command()
+def data(
+    files: Files,
+    check: Annotated[
+        bool, Option("--check", help="Report gaps, stale runs and stray quotes.")
+    ] = False,
+    out: Annotated[
+        Path | None, Option(help="Write the panel, or all findings, to a CSV file.")
+    ] = None,
+    trust_units: TrustUnits = False,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    year: Year = None,
+) -> None:
+    """Print what was read, as CSV. Columns of no known role keep their own names."""
+    from zoo.io import simulated
+    from zoo.io.files import write_text
+
+    check_out(out, *files)
+    panel = zoo.read_panel(
+        files,
+        trust_units=trust_units or check,
+        date_order=date_order,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        year=year,
+    )
+    say(repr(panel).strip("<>"))
+    for note in panel.notes:
+        say(f"Note: {note}")
+    if check:
+        _report(panel, out, trust_units)
+    elif out is None:
+        sys.stdout.write(panel.to_csv())
+    else:
+        write_text(out, text := panel.to_csv())
+        if panel.simulated:
+            simulated.write_label(out, text, {})
+        say(f"Wrote {out}.")
+
+
+def _report(panel: "zoo.Panel", out: Path | None, trust_units: bool) -> None:
+    from zoo.io import checks
+    from zoo.io.units import check_units
+
+    emit(checks.coverage(panel), None, "Coverage")
+    try:
+        check_units(panel, [] if trust_units else None)
+    except InputError as error:
+        print(f"\nUnits: {error}")
+    found = checks.findings(panel).set_index("series")
+    if out is not None:
+        emit(found, out)
+    if found.empty:
+        print("\nNo stale run, and no quote far from its neighbours in time or tenor.")
+        return
+    # The longest runs matter most, and among equals the farthest.
+    ranked = found.assign(far=found["size"].abs(), row=range(len(found)))
+    ranked = ranked.sort_values(["dates", "far"], ascending=False, kind="stable")
+    shown = found.iloc[sorted(ranked.groupby(["series", "finding"]).head(SHOWN_PER_SERIES)["row"])]
+    emit(
+        shown,
+        None,
+        "\nSuspect quotes; size is the stale value, or the distance, in the data's unit",
+    )
+    if len(shown) < len(found):
+        print(f"\n{len(found) - len(shown)} lesser findings are not shown. --out writes all.")
+
+
+@app.command()
+def init(
+    files: Annotated[list[Path] | None, Argument(metavar="FILE...", help="Data files.")] = None,
+    out: Annotated[Path | None, Option(help="Write the study file instead of printing it.")] = None,
+    like: Annotated[str | None, Option(help="Copy a bundled study instead.")] = None,
+    listing: Annotated[bool, Option("--list", help="List the bundled studies.")] = False,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    year: Year = None,
+) -> None:
+    """Draft a study file from data files, recognising well-known series."""
+    from zoo.io.draft import draft
+    from zoo.io.files import read_text, read_toml, write_text
+    from zoo.io.hints import Hints
+    from zoo.io.study import bundled_studies, find_study
+
+    if listing:
+        for name, path in bundled_studies().items():
+            print(f"{name}: {read_toml(path)['title']}")
+        return
+    if bool(files) == bool(like):
+        raise InputError("give either data files or --like STUDY, as in `zoo init DGS10.csv`.")
+    if out is not None and out.is_file():
+        raise InputError(f"{out}: this file exists, and may hold your edits. Choose another name.")
+    if files:
+        hints, needs = Hints(date_order, decimal, encoding, sheet, year), zoo.list_models()["needs"]
+        text = draft(files, Path() if out is None else out.parent, hints, dict(needs))
+    else:
+        text = read_text(find_study(str(like)))
+    if out is None:
+        sys.stdout.write(text)
+    else:
+        write_text(out, text)
+        say(f"Wrote {out}. Check it, and then `zoo run {out} --out DIR`.")
+
+
+@app.command()
+def fetch(
+    sources: Annotated[list[str], Argument(metavar="SOURCE...", help="gsw, fred:ID or ecb:KEY.")],
+    out: Annotated[Path | None, Option(help="A folder to copy the files to.")] = None,
+    refresh: Annotated[bool, Option("--refresh", help="Ignore the cached copies.")] = False,
+) -> None:
+    """Download open data into the cache, and print each file's path."""
+    from zoo.io.fetch import address
+    from zoo.io.files import atomic
+
+    for source in sources:
+        address(source)  # a misspelt name should not wait for the downloads before it
+    for source in sources:
+        path = zoo.fetch(source, refresh=refresh)
+        if out is not None:
+            with atomic(out / path.name) as partial:
+                partial.write_bytes(path.read_bytes())
+        print(path if out is None else out / path.name)

@@ -1,0 +1,170 @@
+"""Commands that list, simulate and fit models."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import zoo
+from zoo.commands.common import (
+    FAILED_DIAGNOSTICS,
+    Assignments,
+    DateOrder,
+    Decimal,
+    Encoding,
+    Files,
+    ModelName,
+    PriorsFile,
+    Seed,
+    Sheet,
+    TrustUnits,
+    Year,
+    app,
+    check_out,
+    emit,
+    options_of,
+    say,
+)
+from zoo.errors import InputError
+
+
+@app.command("list")
+def list_models(model: Annotated[str | None, Argument(metavar="[MODEL]")] = None) -> None:
+    """List the models, or one model's options and prior presets."""
+    if model is None:
+        emit(zoo.list_models(), None, "")
+        return
+    import pandas as pd
+
+    from zoo.inference.priors import presets
+    from zoo.models import registry
+    from zoo.models.options import describe_options
+    from zoo.report.terminal import print_table
+
+    about = registry.describe(model)
+    print(f"{model}: {about['summary']}.\nPaper: {about['paper']}\nNeeds: {about['needs']}")
+    print(f"Prior presets: {', '.join(presets(model)) or 'none'}\n")
+    print_table(pd.DataFrame(describe_options(registry.model_class(model).Options)))
+
+
+@app.command()
+def demo(out: Annotated[Path, Option(help="The folder to write to.")] = Path("zoo-demo")) -> None:
+    """Fit two models to bundled simulated data, compare them and draw the bands."""
+    table = zoo.demo(out)
+    emit(table, None, "Leave-one-date-out comparison, best first")
+    say(f"Wrote the fits, tables and figures to {out}. Start with {out / 'bands.png'}.")
+    if not table.attrs["converged"]:
+        raise typer.Exit(FAILED_DIAGNOSTICS)
+
+
+@app.command("priors")
+def show_priors(model: ModelName, priors: PriorsFile = None) -> None:
+    """Print a model's priors as TOML, ready to edit and pass to --priors."""
+    sys.stdout.write(zoo.priors(model, priors).to_toml())
+
+
+@app.command()
+def simulate(
+    model: ModelName,
+    out: Annotated[Path, Option(help="The CSV file to write.")],
+    seed: Seed = None,
+    periods: Annotated[int | None, Option(help="Weeks. By default the paper's.")] = None,
+    assignments: Assignments = None,
+    truth: Annotated[Path | None, Option(help="Also write the true components here.")] = None,
+) -> None:
+    """Simulate a panel from a model."""
+    check_out(out)
+    check_out(truth)
+    if truth is not None and truth.resolve() == out.resolve():
+        raise InputError(f"{out}: --out and --truth name one file. Choose two names.")
+    options = options_of(assignments)
+    simulation = zoo.simulate(model, seed=seed, periods=periods, options=options)
+    simulation.save(out)
+    say(f"Wrote simulated data to {out}, with seed {simulation.seed}.")
+    if truth is not None:
+        emit(simulation.components.to_dataset(name="simulated_truth"), truth)
+
+
+@app.command()
+def fit(
+    model: ModelName,
+    files: Files,
+    out: Annotated[Path, Option(help="The fit file to write.")],
+    priors: PriorsFile = None,
+    assignments: Assignments = None,
+    draws: Annotated[int | None, Option(help="Draws per chain. Mostly 1000.")] = None,
+    tune: Annotated[int | None, Option(help="Warm-up steps per chain. Mostly 600.")] = None,
+    chains: Annotated[int | None, Option(help="Default 4.")] = None,
+    seed: Seed = None,
+    paths: Annotated[int | None, Option(help="State paths behind the bands. Default 1000.")] = None,
+    target_accept: Annotated[float | None, Option(help="Raise it against divergences.")] = None,
+    sampler: Annotated[str | None, Option(help="nutpie (default) or pymc.")] = None,
+    cores: Annotated[int | None, Option(help="By default all.")] = None,
+    trust_units: TrustUnits = False,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    year: Year = None,
+) -> None:
+    """Sample a model's posterior and save it. Exits 3 if it fails its diagnostics."""
+    check_out(out, *files, *([Path(priors)] if priors else []))
+    result = zoo.fit(
+        model,
+        zoo.read_panel(
+            files,
+            trust_units=True,
+            date_order=date_order,
+            decimal=decimal,
+            encoding=encoding,
+            sheet=sheet,
+            year=year,
+        ),
+        priors=priors,
+        options=options_of(assignments),
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        seed=seed,
+        paths=paths,
+        target_accept=target_accept,
+        sampler=sampler,
+        cores=cores,
+        trust_units=trust_units,
+    )
+    result.save(out)
+    say(f"Wrote {out}.")
+    _print_levels(result, "Average")
+    if not result.diagnostics.ok:
+        raise typer.Exit(FAILED_DIAGNOSTICS)
+
+
+@app.command()
+def run(
+    study: Annotated[Path, Argument(help="A study file, or a name from `zoo init --list`.")],
+    out: Annotated[Path, Option(help="The folder to write to.")],
+    data: Annotated[Path | None, Option(help="The data's folder. By default the study's.")] = None,
+) -> None:
+    """Fit every model of a study, compare them and write the tables. Finished fits are kept."""
+    import pandas as pd
+
+    from zoo.studies import COMPARISON
+
+    fits = zoo.run(study, out, data=data)
+    for name, result in fits.items():
+        _print_levels(result, f"{name}: average")
+    if (out / COMPARISON).exists():
+        table = pd.read_csv(out / COMPARISON, index_col=0)
+        table.attrs["simulated"] = any(result.panel.simulated for result in fits.values())
+        emit(table, None, "Leave-one-date-out comparison, best first")
+    say(f"Wrote the fits, tables and figures to {out}.")
+    if not all(result.diagnostics.ok for result in fits.values()):
+        raise typer.Exit(FAILED_DIAGNOSTICS)
+
+
+def _print_levels(result: "zoo.Fit", start: str) -> None:
+    levels = result.shares().sel(measure="level", drop=True)
+    verdict = "passed" if result.diagnostics.ok else "FAILED"
+    emit(levels, None, f"{start} components in bp, with 90% bands; diagnostics {verdict}")

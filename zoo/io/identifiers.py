@@ -1,0 +1,68 @@
+"""Well-known names of series at FRED, in the H.15 release, at the ECB and on Bloomberg."""
+
+import re
+from typing import NamedTuple
+
+from zoo.io.series import canonical_tenor, tenor_years
+
+
+class Known(NamedTuple):
+    """`convention` is empty where the source quotes as the role does."""
+
+    role: str
+    convention: str
+    meaning: str
+
+
+_CMT = ("treasury_par", "", "Treasury constant-maturity yield")
+_BILL = ("treasury", "discount", "Treasury bill rate")
+_SWAP, _OIS = ("swap", "", "dollar swap rate"), ("ois", "", "overnight index swap rate")
+_LIBOR, _EURIBOR = ("interbank", "", "LIBOR"), ("interbank", "", "EURIBOR")
+_DEPOSIT = ("interbank", "", "Eurodollar deposit rate")
+_TERMINAL = r"(?: \w+)? (?:CURNCY|INDEX)"
+# The group n counts units; the unit is the group u, or else the one that follows the pattern.
+_PATTERNS = [
+    (r"DGS(?P<n>\d+)(?:(?P<u>M)O)?", "y", _CMT),
+    (r"RIFLGFC(?P<u>[MY])(?P<n>\d+)_N\.\w+", "", _CMT),
+    (r"DTB(?P<n>\d+)(?:(?P<u>[WY])[KR])?", "m", _BILL),
+    (r"SVENY(?P<n>\d+)", "y", ("treasury", "", "GSW zero yield")),
+    (
+        r"(?:.*\()?YC\.B\.U2\.EUR\.4F\.G_N_A\.SV_C_YM\.SR_(?P<n>\d+)(?P<u>[MY])\)?",
+        "",
+        ("treasury", "", "euro AAA zero yield"),
+    ),
+    (r"DSWP(?P<n>\d+)", "y", _SWAP),
+    (r"RIFLDIY(?P<n>\d+)_N\.\w+", "y", _SWAP),
+    (rf"USSW(?:AP)?(?P<n>\d+){_TERMINAL}", "y", _SWAP),
+    (r"(?:USD|EUR)(?P<n>\d+|ON)(?P<u>[MW])?[TK]?D156N", "d", _LIBOR),
+    (rf"US00(?P<n>\d+|O/N)(?P<u>[MW])?{_TERMINAL}", "d", _LIBOR),
+    (rf"EUR0(?P<n>\d+)(?P<u>[MW]){_TERMINAL}", "", _EURIBOR),
+    (r"(?:EBF )?EURIBOR (?P<n>\d+)(?P<u>[MWY]) .*RATE", "", _EURIBOR),
+    (r"DED(?P<n>\d)", "m", _DEPOSIT),
+    (r"RILSPDEPM(?P<n>\d+)_N\.\w+", "m", _DEPOSIT),
+    (rf"(?:USSO|EUSWE)(?P<n>[A-K]){_TERMINAL}", "m", _OIS),
+    (rf"(?:USSO|EUSWE)(?P<n>\d)Z{_TERMINAL}", "w", _OIS),
+    (rf"(?:USSO|EUSWE)(?P<n>1){_TERMINAL}", "y", _OIS),
+    (rf"(?:USSO|EUSWE)(?P<n>\d+){_TERMINAL}", "y", ("ois", "annual", _OIS[2])),
+    (r"DCPF(?P<n>\d)M", "m", ("bond:fin_aa", "discount", "AA financial commercial paper rate")),
+    (
+        r"HQMCB(?P<n>\d+)(?P<u>[MY])[TR]",
+        "",
+        ("bond:hqm", "semiannual", "high-quality corporate spot rate"),
+    ),
+]
+
+
+def recognise(column: str) -> Known | None:
+    for pattern, unit, (role, convention, meaning) in _PATTERNS:
+        if match := re.fullmatch(pattern, column.upper()):
+            count = match["n"]
+            # Bloomberg's letters count months, and ON is one night.
+            number = int(count) if count.isdigit() else 1 if count[1:] else ord(count) - ord("@")
+            if not number:
+                return None
+            tenor = f"{number}{(match.groupdict().get('u') or unit).lower()}"
+            if role == "treasury_par" and tenor_years(tenor) < 1:
+                role, convention = "treasury", "act365"  # a bill, which has no coupon
+            return Known(f"{role}:{canonical_tenor(tenor, role)}", convention, meaning)
+    return None

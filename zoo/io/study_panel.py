@@ -1,0 +1,244 @@
+"""Build a study's panel: pick columns, convert them, put them on one calendar, form proxies."""
+
+import re
+from collections.abc import Iterable
+from fnmatch import fnmatchcase
+from functools import cache
+
+import pandas as pd
+
+from zoo.errors import InputError, unknown
+from zoo.io.conventions import COMPOUNDED, requote, svensson
+from zoo.io.fetch import fetch
+from zoo.io.panel import Panel, join
+from zoo.io.proxies import principal_component
+from zoo.io.read_file import read_file
+from zoo.io.series import (
+    MONEY_MARKET_ROLES,
+    ROLES,
+    Series,
+    has_role,
+    is_tenor,
+    parse_series,
+    tenor_years,
+)
+from zoo.io.study import PERCENT_PER, Entry, Sample, Study
+
+_QUOTED_AS = {"treasury": "continuous", "bond": "continuous"}
+_QUOTED_AS |= dict.fromkeys(MONEY_MARKET_ROLES, "act360")
+_QUOTED_AS |= dict.fromkeys(("treasury_par", "swap"), "semiannual")
+_SHOWN_COLUMNS = 12
+
+
+def build_panel(study: Study) -> Panel:
+    read, notes = cache(read_file), list[str]()
+    columns: dict[str, pd.Series] = {}
+    entry_of: dict[str, Entry] = {}
+    simulated = False
+
+    def add(entry: Entry, name: str, values: pd.Series) -> None:
+        if name in columns:
+            raise InputError(
+                f"{entry.place}: {name} also comes from {entry_of[name].place}. Keep one, or list "
+                "both files under one `file` to join them."
+            )
+        columns[name], entry_of[name] = values, entry
+
+    for entry in (entry for entry in study.series if not entry.principal_component):
+        paths = [*entry.files, *map(fetch, entry.fetch)]
+        try:
+            source = join([read(path, entry.hints) for path in paths])
+        except InputError as error:
+            raise InputError(f"{entry.place}: {error}") from None
+        notes += source.notes
+        simulated |= source.simulated
+        for series, values in _pick(entry, source):
+            add(entry, str(series), _converted(entry, series, values, columns, notes))
+
+    aligned = {
+        name: _align(values, study.sample, entry_of[name].align) for name, values in columns.items()
+    }
+    frame = pd.concat(aligned, axis=1, sort=True).dropna(how="all")
+    window = slice(*(day and pd.Timestamp(day) for day in (study.sample.start, study.sample.end)))
+    if frame.loc[window].empty:
+        span = (
+            f" runs from {frame.index[0]:%Y-%m-%d} to {frame.index[-1]:%Y-%m-%d}"
+            if len(frame)
+            else " is empty"
+        )
+        raise InputError(
+            f"{study.path}: no date is in the sample. The data{span}: change [sample]."
+        )
+    frame = frame.loc[window].rename_axis("date")
+    frame.index = pd.DatetimeIndex(frame.index.to_numpy(), name="date").as_unit("us")
+    if early := _count_early(columns, entry_of, study.sample, frame.index):
+        notes.append(
+            f"{early} last values are from an earlier day than other series' in the same period. "
+            "A spread between two such series mixes days: form it with `minus` to avoid that."
+        )
+    if empty := [name for name in frame.columns if frame[name].isna().all()]:
+        notes.append(f"No value within the sample: {', '.join(empty)}.")
+    for entry in (entry for entry in study.series if entry.principal_component):
+        name = str(_series(entry, entry.role))
+        add(entry, name, _proxy(entry, frame, notes))
+        frame[name] = columns[name]
+    origins = {name: entry.place for name, entry in entry_of.items()}
+    return Panel(frame, str(study.path), simulated, origins, tuple(dict.fromkeys(notes)))
+
+
+def _series(entry: Entry, name: str) -> Series:
+    try:
+        if series := parse_series(name):
+            return series
+    except ValueError as error:
+        raise InputError(f"{entry.place}, role '{name}': {error}.") from None
+    if name in ROLES:
+        raise InputError(f"{entry.place}: the role '{name}' lacks its tenor. Write it like ois:3m.")
+    raise unknown("role", name.split(":")[0], ROLES, entry.place)
+
+
+def _matches(pattern: str, source: Panel, place: str) -> dict[str, dict[str, str]]:
+    """The columns that a pattern with {name}, {tenor} and * matches, and what those stood for."""
+    text = " ".join(pattern.split())
+    if exact := [name for name in source.frame.columns if name.lower() == text.lower()]:
+        return {name: {} for name in exact}
+    expression = re.escape(text).replace(r"\*", ".*")
+    for field in ("name", "tenor"):
+        expression = expression.replace(rf"\{{{field}\}}", f"(?P<{field}>[^:]+)", 1)
+    found = {name: re.fullmatch(expression, name, re.I) for name in source.frame.columns}
+    fields = {name: match.groupdict() for name, match in found.items() if match}
+    fields = {name: parts for name, parts in fields.items() if is_tenor(parts.get("tenor", "1y"))}
+    if not fields:
+        raise InputError(
+            f"{place}: no column of {source.source} matches '{pattern}'. It has "
+            f"{_listed(source.frame.columns)}. `zoo data FILE` shows them all."
+        )
+    return fields
+
+
+def _listed(names: Iterable[str]) -> str:
+    names = list(names)
+    return ", ".join(names[:_SHOWN_COLUMNS]) + (", ..." if names[_SHOWN_COLUMNS:] else "")
+
+
+def _fill(entry: Entry, role: str, parts: dict[str, str]) -> Series:
+    name = parts.get("name", "")
+    parts = (
+        parts | {"name": entry.names.get(name.lower(), name).replace(" ", "_")} if name else parts
+    )
+    for field in re.findall(r"\{(\w*)\}", role):
+        if field not in parts:
+            raise InputError(
+                f"{entry.place}: '{role}' uses {{{field}}}, but `column` does not. Add it."
+            )
+        role = role.replace(f"{{{field}}}", parts[field])
+    return _series(entry, role)
+
+
+def _pick(entry: Entry, source: Panel) -> list[tuple[Series, pd.Series]]:
+    frame = source.frame
+    if entry.svensson:
+        found = [next(iter(_matches(name, source, entry.place))) for name in entry.svensson]
+        return [
+            (
+                _fill(entry, entry.role, {"tenor": tenor}),
+                pd.Series(svensson(frame[found].to_numpy(), tenor_years(tenor)), frame.index),
+            )
+            for tenor in entry.tenors
+        ]
+    fields = _matches(
+        entry.column or ("{tenor}" if "{tenor}" in entry.role else "*"), source, entry.place
+    )
+    if not entry.role:
+        if not (named := list(filter(has_role, fields))):
+            raise InputError(f'{entry.place}: it has no role. Add one like role = "ois:3m".')
+        return [(_series(entry, name), frame[name]) for name in named]
+
+    for field, listed, key in (
+        ("name", entry.names, str.lower),
+        ("tenor", entry.tenors, tenor_years),
+    ):
+        if listed:
+            present = {
+                key(parts[field]): parts[field] for parts in fields.values() if field in parts
+            }
+            for label in listed:
+                if key(label) not in present:
+                    raise unknown(field, label, present.values(), f"{entry.place}, {source.source}")
+            wanted = set(map(key, listed))
+            fields = {name: parts for name, parts in fields.items() if key(parts[field]) in wanted}
+    picked = {name: _fill(entry, entry.role, parts) for name, parts in fields.items()}
+    if len(set(picked.values())) < len(picked):
+        raise InputError(
+            f"{entry.place}: several columns would get one role: {_listed(picked)}. Choose one "
+            "with `column`, or put {name} or {tenor} in both `column` and `role`."
+        )
+    return [(series, frame[name]) for name, series in picked.items()]
+
+
+def _converted(
+    entry: Entry, series: Series, values: pd.Series, earlier: dict[str, pd.Series], notes: list[str]
+) -> pd.Series:
+    """In percent and the role's own convention, without the dates that the study blanks."""
+    values = values * PERCENT_PER[entry.unit]
+    for start, end in entry.blank:
+        inside = values.index.to_series().between(pd.Timestamp(start), pd.Timestamp(end))
+        notes.append(f"Blanked {values[inside].count()} values of {series}, {start} to {end}.")
+        values = values.mask(inside)
+    if entry.convention:
+        target = _QUOTED_AS.get(series.role)
+        if target is None or (target == "semiannual" and entry.convention not in COMPOUNDED):
+            raise InputError(
+                f"{entry.place}: a {series.role} series cannot be converted from "
+                f"'{entry.convention}'. Remove `convention`, or choose another role."
+            )
+        values = requote(values, series.years, entry.convention, target)
+    for sign, role in ((1, entry.plus), (-1, entry.minus)):
+        if role:
+            other = str(_fill(entry, role.lower(), {"name": series.name, "tenor": series.tenor}))
+            if other not in earlier:
+                raise unknown("earlier series", other, earlier, entry.place)
+            values = values + sign * earlier[other]
+    return values.dropna()
+
+
+def _align(values: pd.Series, sample: Sample, how: str) -> pd.Series:
+    """Each week or month is dated by its last day, and holds only values from within it."""
+    if sample.frequency == "daily" or values.empty:
+        return values
+    rule = "ME" if sample.frequency == "monthly" else f"W-{sample.weekday[:3].upper()}"
+    return values.resample(rule).agg(how)
+
+
+def _count_early(
+    columns: dict[str, pd.Series], entry_of: dict[str, Entry], sample: Sample, dates: pd.Index
+) -> int:
+    days = {
+        name: _align(values.index.to_series(), sample, "last").reindex(dates)
+        for name, values in columns.items()
+        if entry_of[name].align == "last" and not name.startswith("proxy:") and len(values)
+    }
+    if not days:
+        return 0
+    table = pd.DataFrame(days)
+    return int(table.lt(table.max(axis=1), axis=0).sum().sum())
+
+
+def _proxy(entry: Entry, frame: pd.DataFrame, notes: list[str]) -> pd.Series:
+    def matching(patterns: list[str]) -> list[str]:
+        found = []
+        for pattern in patterns:
+            if not (
+                names := [name for name in frame.columns if fnmatchcase(name, pattern.lower())]
+            ):
+                raise unknown("series", pattern, frame.columns, entry.place)
+            found += names
+        return list(dict.fromkeys(found))
+
+    inputs = Panel(frame[matching(entry.principal_component)], entry.place)
+    proxy = principal_component(inputs, falling=matching(entry.falling))
+    notes.append(
+        f"{entry.role} is the first principal component of {inputs.frame.shape[1]} series, and "
+        f"holds {proxy.attrs['explained']:.0%} of their variance."
+    )
+    return proxy

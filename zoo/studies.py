@@ -1,0 +1,217 @@
+"""Run a study: fit each model unless that is already done, compare them, and write the tables."""
+
+import json
+import warnings
+from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import zoo
+from zoo import api
+from zoo.analysis import tables
+from zoo.analysis.bands import to_table
+from zoo.analysis.comparison import check_comparable
+from zoo.errors import InputError, ZooWarning, unknown
+from zoo.inference.priors import Priors, load_priors, override
+from zoo.inference.progress import Progress
+from zoo.io import simulated
+from zoo.io.files import PathLike, check_writable, csv_text, read_toml, write_text
+from zoo.io.panel import Panel
+from zoo.io.study import FitPlan, Study, load_study
+from zoo.io.study_panel import build_panel
+from zoo.models import registry
+from zoo.models.options import option_values, output_options, parse_options
+from zoo.result import Fit
+
+PANEL, COMPARISON = "study-panel.csv", "comparison.csv"
+
+
+@dataclass(frozen=True)
+class _Job:
+    name: str
+    model: str
+    options: dict[str, Any]
+    priors: Priors
+    sampler: dict[str, Any]
+
+    def fingerprint(self, panel: Panel) -> str:
+        """Of all that the posterior and its draws depend on."""
+        late = output_options(registry.model_class(self.model).Options)
+        inputs = [
+            zoo.__version__,
+            self.model,
+            {key: value for key, value in self.options.items() if key not in late},
+            {name: str(prior) for name, prior in self.priors.items()},
+            {key: value for key, value in self.sampler.items() if key != "cores"},
+            panel.simulated,
+            sha256(panel.to_csv().encode()).hexdigest(),
+            [prior.arguments for prior in self.priors.values()],
+        ]
+        return sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
+
+
+def _job(plan: FitPlan, place: str, used: set[str]) -> _Job:
+    """Adds the shared options and priors that this model took to `used`."""
+    options_class = registry.model_class(plan.model).Options
+    own = {key.lower() for key in option_values(options_class())}
+    options = {key: value for key, value in plan.shared_options.items() if key.lower() in own}
+    used |= {f"option {key}" for key in options}
+    priors, shared = load_priors(plan.model), plan.shared_priors
+    if isinstance(shared, Path):
+        shared, place = read_toml(shared), str(shared)
+    if isinstance(shared, dict):
+        shared = {name: table for name, table in shared.items() if name in priors}
+        used |= {f"prior {name}" for name in shared}
+    priors = override(plan.model, override(plan.model, priors, shared, place), plan.priors)
+    parsed = parse_options(options_class, options | plan.options, plan.model)
+    return _Job(plan.name, plan.model, option_values(parsed), priors, plan.sampler)
+
+
+def _jobs(study: Study, panel: Panel) -> list[_Job]:
+    """Every fit is checked here, so that the last cannot fail after the first has taken an hour."""
+    from zoo.inference.sampling import Settings
+
+    if not study.fits:
+        raise InputError(f'{study.path}: it lists no model. Add a line like models = ["afns3"].')
+    jobs, used = [], set[str]()
+    for plan in study.fits:
+        try:
+            jobs.append(job := _job(plan, "[priors]", used))
+            Settings(**job.sampler)
+            api.build(
+                job.model,
+                panel,
+                priors=job.priors,
+                options=job.options,
+                trust_units=study.trust_units,
+            )
+        except InputError as error:
+            raise InputError(f"{study.path}, fit '{plan.name}': {error}") from None
+    shared = study.fits[0].shared_priors
+    shared = read_toml(shared) if isinstance(shared, Path) else shared
+    given = {
+        "option": study.fits[0].shared_options,
+        "prior": shared if isinstance(shared, dict) else {},
+    }
+    for kind, names in given.items():
+        for name in names:
+            if f"{kind} {name}" not in used and (kind, name) != ("prior", "model"):
+                known = {
+                    key for job in jobs for key in (job.options if kind == "option" else job.priors)
+                }
+                raise unknown(kind, name, sorted(known), str(study.path))
+    for name, window in study.events.items():
+        try:
+            tables.positions(panel.dates, name, window)
+        except InputError as error:
+            raise InputError(f"{study.path}, {error}") from None
+    return jobs
+
+
+def _finished(path: Path, job: _Job, fingerprint: str) -> Fit | None:
+    try:
+        fit = api.load(path)
+    except InputError:
+        return None
+    if fit.tree.attrs.get("study_inputs") != fingerprint:
+        return None
+    if fit.options != job.options:
+        fit = fit.with_options(job.options)
+        fit.save(path)
+    return fit
+
+
+def _fit(job: _Job, panel: Panel, folder: Path, progress: bool) -> Fit:
+    path, fingerprint = folder / f"{job.name}.nc", job.fingerprint(panel)
+    if fit := _finished(path, job, fingerprint):
+        Progress(progress).say(f"{job.name}: its inputs have not changed, so {path} is kept.")
+        if not fit.diagnostics.ok:
+            warnings.warn(f"{job.name}: {fit.diagnostics}", ZooWarning, stacklevel=3)
+        return fit
+    chosen = {"priors": job.priors, "options": job.options, **job.sampler}
+    fit = api.fit(job.model, panel, **chosen, trust_units=True, progress=progress)
+    fit.tree.attrs["study_inputs"] = fingerprint
+    if path.exists():
+        path.replace(folder / f"{job.name}.previous.nc")
+    fit.save(path)
+    return fit
+
+
+def _write_tables(name: str, fit: Fit, study: Study, folder: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    from zoo.report import plots
+
+    summaries = {"bands": fit.decompose(), "shares": fit.shares(), "variance": fit.variance()}
+    if study.events:
+        summaries["events"] = fit.events(study.events)
+    else:
+        (folder / f"{name}-events.csv").unlink(missing_ok=True)  # it would describe an older fit
+    for kind, summary in summaries.items():
+        write_text(folder / f"{name}-{kind}.csv", csv_text(to_table(summary)))
+    write_text(folder / f"{name}-parameters.csv", csv_text(fit.summary().reset_index()))
+    write_text(folder / f"{name}-notes.txt", "\n".join([str(fit), *fit.notes, ""]))
+    plots.save(figure := fit.plot_bands(), folder / f"{name}-bands.png")
+    plt.close(figure)
+
+
+def _compare(fits: dict[str, Fit]) -> pd.DataFrame:
+    """LOO within each `group` of fits that observe the same cells. Empty if there is none."""
+    groups: list[dict[str, Fit]] = []
+    for name, fit in fits.items():
+        for group in groups:
+            try:
+                check_comparable({key: f.tree for key, f in {**group, name: fit}.items()})
+            except InputError:
+                continue
+            group[name] = fit
+            break
+        else:
+            groups.append({name: fit})
+    compared = [api.compare(group) for group in groups if len(group) > 1]
+    numbered = [table.assign(group=i) for i, table in enumerate(compared, 1)]
+    return pd.concat(numbered) if numbered else pd.DataFrame()
+
+
+def run(
+    study: PathLike, out: PathLike, *, data: PathLike | None = None, progress: bool = True
+) -> dict[str, Fit]:
+    """Fit every model of a study file, and write the fits, tables and figures into `out`.
+
+    `study` may name a bundled study. Data files are looked for in `data`, or else beside the study
+    file. A fit in `out` whose inputs have not changed is kept, so an interrupted run resumes.
+    """
+    plan, folder = load_study(study, data), Path(out)
+    check_writable(folder / PANEL)
+    own = [
+        PANEL,
+        COMPARISON,
+        *(
+            f"{f.name}-{kind}.csv"
+            for f in plan.fits
+            for kind in ("bands", "shares", "variance", "events", "parameters")
+        ),
+    ]
+    for file in (file for entry in plan.series for file in entry.files):
+        if file.resolve() in {(folder / name).resolve() for name in own}:
+            raise InputError(f"{file}: the study would overwrite this input. Use another --out.")
+    panel = build_panel(plan)
+    jobs = _jobs(plan, panel)
+    write_text(folder / PANEL, text := panel.to_csv())
+    if panel.simulated:
+        simulated.write_label(folder / PANEL, text, {})
+    (folder / COMPARISON).unlink(missing_ok=True)
+    fits = {}
+    for job in jobs:
+        fits[job.name] = _fit(job, panel, folder, progress)
+        _write_tables(job.name, fits[job.name], plan, folder)
+    if len(table := _compare(fits)):
+        write_text(folder / COMPARISON, csv_text(table.reset_index()))
+    if alone := [name for name in fits if name not in table.index and len(fits) > 1]:
+        Progress(progress).say(
+            f"Not compared, as no other fit has the same series: {', '.join(alone)}."
+        )
+    return fits
