@@ -21,7 +21,7 @@ from zoo.caching import source_hash
 type Tensor = Any
 
 _DOUBLINGS = 7
-_TAYLOR_TERMS = 8
+_TAYLOR_TERMS = 11
 _NUDGE = 1e-30
 """An imaginary step gives a polynomial's derivative with no loss of digits."""
 
