@@ -12,7 +12,7 @@ from zoo.statespace.extended import ExtendedSystem
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.sums import Entry, LayoutBuilder
 
-DATES, PAIRS = 12, [(0, 1), (2, 0), (3, 2), (1, 3), (0, 3)]
+DATES, PAIRS = 12, [(1, 1), (2, 0), (3, 3), (1, 2), (0, 3)]
 DIFFERENTIABLE = [
     *("exponent_constant", "exponent_slope", "weight", "weight_slope", "noise_variance", "drift"),
     *("persistence", "variance", "variance_slope", "initial_mean", "initial_variance", "floor"),
@@ -67,7 +67,7 @@ def value_and_gradients(system, y):
 def test_it_equals_the_linear_filter_on_a_linear_model():
     system, y = random_system(linear=True)
     loadings = np.zeros((5, 4))
-    np.put_along_axis(loadings, np.array(PAIRS), system.exponent_slope[:5], axis=1)
+    np.add.at(loadings, (np.arange(5)[:, None], PAIRS), system.exponent_slope[:5])
     linear = LinearSystem(
         n_states=4,
         intercept=system.intercept + system.exponent_constant[:5],

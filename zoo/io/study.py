@@ -200,7 +200,9 @@ def _sampler(table: Table) -> dict[str, Any]:
 
 
 def _fits(top: Table, folder: Path) -> list[FitPlan]:
-    named: list[tuple[str, Any]] = [(model.lower(), {}) for model in top.texts("model") + top.texts("models")]
+    named: list[tuple[str, Any]] = [
+        (model.lower(), {}) for model in top.texts("model") + top.texts("models")
+    ]
     plans: list[FitPlan] = []
     for name, values in [*named, *top.get("fits", dict, default={}).items()]:
         table = Table(values, f"{top.place}, [fits.{name}]", ("model", *_FIT_KEYS))

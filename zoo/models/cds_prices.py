@@ -32,7 +32,7 @@ class CdsPrices:
         builder = LayoutBuilder()
         for i, premium in enumerate(cds):
             bank, dates = banks.index(premium.name), range(round(4 * premium.years))
-            builder.group([bank, len(banks)])
+            builder.group([bank, bank])  # the second slope, liquidity's, is zero here
             protection = builder.sum(self._entry(bank, t, defaults=True) for t in dates)
             builder.ratio(i, protection, builder.sum(self._entry(bank, t) for t in dates))
         for bank in range(len(banks)):

@@ -10,7 +10,6 @@ from zoo.statespace.compiled import Array, run
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.linearised import Linearised
 from zoo.statespace.op import Tensor
-from zoo.statespace.steps import Tape
 from zoo.statespace.sums import NONE, Layout
 
 
@@ -59,7 +58,14 @@ class ExtendedSystem(Linearised):
     def _data(self, y: Tensor, mask: Tensor) -> list[Tensor]:
         known = (self.intercept, self.multiplier, self.scale, self.softness)
         floats = [array.astype("float64") for array in known]
-        return [*self.layout, *floats, self.step_index.astype("int64"), y, mask]
+        return [
+            *self.layout,
+            *floats,
+            self.layout.lone_states(),
+            self.step_index.astype("int64"),
+            y,
+            mask,
+        ]
 
     def log_likelihood(self, y: Tensor, mask: Tensor) -> Tensor:
         data = self._data(y, mask)
@@ -68,18 +74,20 @@ class ExtendedSystem(Linearised):
     def linearise(self, y: Array) -> LinearSystem:
         matrices = [np.asarray(array, "float64") for array in self._matrices()]
         data = self._data(np.asarray(y, "float64"), np.isfinite(y).astype("float64"))
-        recorded, signal, Z = run(extended_kernel.record, self._sizes, *matrices, *data)
-        tape, step, eye = Tape(*recorded), self.step_index, np.eye(self.n_states)
+        predicted, filtered, kept, signal, Z = run(
+            extended_kernel.record, self._sizes, *matrices, *data
+        )
+        step, eye = self.step_index, np.eye(self.n_states)
         persistence, dates = self.persistence[step], np.arange(len(y))
-        before = np.roll(tape.predicted + tape.update, 1, axis=0)
-        variance = self.variance[step] + self.variance_slope[step] * np.roll(tape.kept, 1, axis=0)
+        before = np.roll(filtered, 1, axis=0)
+        variance = self.variance[step] + self.variance_slope[step] * np.roll(kept, 1, axis=0)
         variance[0] = self.initial_variance  # never used, but checked like the others
         return LinearSystem(
             n_states=self.n_states,
-            intercept=signal - np.matvec(Z, tape.predicted),
+            intercept=signal - np.matvec(Z, predicted),
             loadings=Z,
             noise_variance=self.noise_variance,
-            drift=tape.predicted - persistence * before,  # lifting a mean acts as a drift
+            drift=predicted - persistence * before,  # lifting a mean acts as a drift
             transition=self.persistence[..., None][step] * eye,
             shock_covariance=variance[..., None] * eye,
             initial_mean=self.initial_mean,

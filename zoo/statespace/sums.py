@@ -31,6 +31,14 @@ class Layout(NamedTuple):
     entries: Array  # term, weight
     parts: Array  # numerator, denominator, series
 
+    def lone_states(self) -> Array:
+        """For each series the one state that it depends on, or NONE if there are more."""
+        columns = np.repeat(self.columns, np.diff(self.groups[:, 2]), axis=0)
+        reached = (
+            np.unique(columns[self.parts[:, 2] == i]) for i in range(self.parts[:, 2].max() + 1)
+        )
+        return np.array([states[0] if len(states) == 1 else NONE for states in reached], "uint32")
+
 
 class Entry(NamedTuple):
     """One term of a sum, as positions in the arrays of exponents, weights and multipliers."""
@@ -55,7 +63,7 @@ class LayoutBuilder:
         return [len(self._rows[table]) for table in tables]
 
     def group(self, columns: Iterable[int]) -> None:
-        """Every group names the same number of distinct states."""
+        """Every group names the same number of states. Repeat one to depend on fewer."""
         self._add("groups", *self._counts("terms", "sums", "parts"))
         self._add("columns", *columns)
         self._term_of = {}
