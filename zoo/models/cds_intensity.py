@@ -110,23 +110,25 @@ class CdsIntensity(Model):
     def sampler_settings(self) -> dict[str, Any]:
         return {"draws": 1500}  # a bank near its floor slows the scatter of drifts
 
-    def pricing_dynamics(self, p: Parameters) -> Process:
+    def pricing_dynamics(self, p: Parameters) -> tuple[Process, Tensor]:
         """Each bank's parameters scatter around the panel's. The data pin a bank's volatility, so
-        that is sampled as it is, and the others as standardised distances."""
+        that is sampled as it is, and the others as standardised distances.
+
+        Also returns how much each one-year premium moves per unit of its intensity.
+        """
         log_sigma = p.pooled("log_sigma", pt.log(p("sigma_typical")), p("sigma_scatter"), "bank")
         drift = p("drift_typical") * pt.exp(p("drift_scatter") * p("drift_distance", "bank"))
         reversion = p("kappa_Q_typical") + p("kappa_Q_scatter") * p("kappa_Q_distance", "bank")
         p.derive("drift", drift, "bank")
         p.derive("kappa_Q", reversion, "bank")
-        # Sigma is the volatility of the one-year premium, which moves by `response` per unit.
         response = moments(Process(1.0, reversion, 0.0, 0.0), 1.0)["drift"]
         x = Process(drift, reversion, 0.0, pt.exp(2 * log_sigma) / response)
         for name in ("drift", "reversion", "slope"):
             p.keep(f"pricing_{name}", getattr(x, name), "bank")
-        return x
+        return x, response
 
     def system(self, p: Parameters) -> RankedSystem:
-        x, eta, n = self.pricing_dynamics(p), p("eta"), len(self.banks)
+        (x, response), eta, n = self.pricing_dynamics(p), p("eta"), len(self.banks)
         loss = p.keep("loss", np.float64(self.options.loss_rate) or p("loss_rate"))
 
         def with_liquidity(banks: Tensor, liquidity: Tensor) -> Tensor:
@@ -141,8 +143,11 @@ class CdsIntensity(Model):
         by_bank = Process(x.drift[:, None], x.reversion[:, None], 0.0, x.slope[:, None])
         known = self.prices.known(self.discount, self.weights)
         days, step_index = self.panel.steps()
-        starts = zip(p.normal("intensity_start"), p.normal("liquidity_start"), strict=True)
-        initial_mean, initial_variance = (with_liquidity(*pair) for pair in starts)
+        # The first premia have the wide prior. On the intensities, its width in premia would
+        # depend on kappa_Q, and many banks together would push kappa_Q far up to narrow it.
+        (mean, variance), liquidity = p.normal("premium_start"), p.normal("liquidity_start")
+        initial_mean = with_liquidity(mean / response, liquidity[0])
+        initial_variance = with_liquidity(variance / response**2, liquidity[1])
         is_fixing = np.arange(self.observed.sizes["series"]) >= len(self.cds)
         return RankedSystem(
             n_states=n + 1,
