@@ -42,7 +42,6 @@ def small_fit(model):
 def system_at_truth(name, frame=None, **options):
     graph = _graph(name, small_frame(name) if frame is None else frame, None, options, False)
     truth = small_simulation(name).parameters
-    if "bank" in truth.dims:
-        truth = truth.sel(bank=list(graph.coords["bank"]))
+    truth = truth.sel({d: list(graph.coords[d]) for d in ("bank", "series") if d in truth.dims})
     [(system, _)] = Evaluator(graph)({key: truth[key].values[None] for key in graph.sampled})
     return graph.model, system

@@ -42,8 +42,9 @@ def test_credit_is_about_the_mean_premium_of_the_safest_banks():
 def test_prime_banks_follow_the_quotes():
     nan = np.nan
     premia = np.array([[nan] * 4, [1, 2, 3, nan], [nan, 2, 1.5, 0.5], [4, nan, 1, 2], [nan] * 4])
-    chosen = [[1, 1, 0, 0], [1, 1, 0, 0], [1, 0, 0, 1], [0, 0, 1, 1], [0, 0, 1, 1]]
+    chosen = [[1, 1, 0, 0], [1, 1, 0, 0], [1, 0, 0, 1], [0, 1, 1, 0], [0, 1, 1, 0]]
     assert_allclose(prime_weights(premia, 2), np.array(chosen) / 2)
+    assert prime_weights(np.array([[1, 2]] + [[nan, 2]] * 5), 1)[:, 0].tolist() == [1] * 5 + [0]
     assert (prime_weights(np.arange(26.0)[None], 0) > 0).sum() == 20
 
 

@@ -127,6 +127,15 @@ def test_forecasts_start_from_the_sample_and_fan_out(name):
     assert width[-1] > width[0]
 
 
+def test_it_can_be_checked(name):
+    check = small_fit(name).check()
+    assert check.sensitivity.notnull().all(axis=None)
+    assert check.sensitivity["kind"].iloc[:2].tolist() == ["answer"] * 2
+    assert (abs(check.loo_pit - 0.5) < 0.45).mean() == pytest.approx(0.9, abs=0.06)
+    residuals = check.predictive.loc["posterior"].filter(like="residual", axis=0)
+    assert residuals["share_above"].between(0.005, 0.995).all()  # the model is the true one
+
+
 def test_stored_terms_belong_to_the_sampled_likelihood(name):
     fit, model = small_fit(name), build(name)
     few = xr.DataTree.from_dict({"posterior": fit.tree["posterior"].to_dataset().isel(draw=[0, 5])})

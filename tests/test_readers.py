@@ -160,11 +160,11 @@ PUBLISHERS = {
         ["A_N.B", "B_N.B"],
     ),
     "staff research file": (
-        f'"Note: provisional"\n\nSeries,Convention,Mnemonic\nZero,Continuous,Y\n\nDate,Y1,Y2\n{BODY}',
+        f'"Note: draft"\n\nSeries,Convention,Mnemonic\nZero,Continuous,Y\n\nDate,Y1,Y2\n{BODY}',
         ["Y1", "Y2"],
     ),
     "statistical warehouse": (
-        f"Data source: here\n,K.A,K.B\n,Long one,Long two\nPeriod\\Unit:,[Percent],[Percent]\n{BODY}",
+        f"Source: here\n,K.A,K.B\n,Long one,Long two\nPeriod\\Unit:,[Percent],[Percent]\n{BODY}",
         ["K.A", "K.B"],
     ),
     "german, with flags": (

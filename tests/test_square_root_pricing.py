@@ -181,7 +181,7 @@ class TestIntensities:
     def test_cds_legs_of_equation_5_are_equal_at_the_premium(self, paths):
         F, W, discount = self.curves(np.arange(1, 5) / 4)
         premium = intensity.cds_premium(F, W, discount, self.loss)
-        hazard = paths[0][..., 0] / self.loss
+        hazard = paths[0][..., 0] * 100 * intensity.per_unit(self.x, self.loss, np)
         alive = np.exp(-integrate(hazard, self.per_year))[24::24]
         assert_within_monte_carlo_error(
             0, discount @ (alive * (self.loss * hazard[24::24] - premium))
@@ -196,7 +196,11 @@ class TestIntensities:
             F, W, discount * np.exp(log_C + L * self.start[1]), self.loss, 1
         )
 
-        hazard = integrate(states[..., 0] / self.loss, self.per_year)
+        hazard = (
+            integrate(states[..., 0], self.per_year)
+            * 100
+            * intensity.per_unit(self.x, self.loss, np)
+        )
         defaulted = hazard > rng.exponential(size=hazard.shape[1])
         paid = np.where(defaulted[-1], defaulted.argmax(axis=0), -1)
         factor = np.exp(-integrate(states[..., 1] + self.rate, self.per_year))

@@ -52,7 +52,8 @@ def test_alignment(build, sample, first_date, values):
 def test_patterns_units_sums_blanks_and_proxies(build):
     panel = build(
         f'{SERIES}role = "ois:{{tenor}}"\nunit = "bp"\nblank = [2020-01-06, 2020-01-07]\n'
-        f'{SERIES}column = "other"\nrole = "interbank:1y"\nunit = "decimal"\nplus = "ois:{{tenor}}"\n'
+        f'{SERIES}column = "other"\nrole = "interbank:1y"\nunit = "decimal"\n'
+        'plus = "ois:{tenor}"\n'
         '[[series]]\nrole = "proxy:credit"\nprincipal_component = ["ois:3m", "inter*"]\n'
     )
     assert list(panel.frame) == ["ois:3m", "ois:12m", "interbank:12m", "proxy:credit"]

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from zoo.result import Fit
     from zoo.showcase import demo
     from zoo.studies import run
+    from zoo.validation import calibrate, cross_validate
 
 __version__ = version("liquidity-zoo")
 __all__ = [
@@ -26,7 +27,9 @@ __all__ = [
     "Panel",
     "ZooWarning",
     "build",
+    "calibrate",
     "compare",
+    "cross_validate",
     "demo",
     "fetch",
     "fit",
@@ -46,6 +49,8 @@ _HOMES = {
     "InputError": "errors",
     "Panel": "io.panel",
     "ZooWarning": "errors",
+    "calibrate": "validation",
+    "cross_validate": "validation",
     "demo": "showcase",
     "fetch": "io.fetch",
     "run": "studies",

@@ -143,8 +143,10 @@ def load(path: PathLike) -> Fit:
     return Fit(store.load(path))
 
 
-def _named(fits: Sequence[Fit | PathLike] | Mapping[str, Fit | PathLike]) -> dict[str, Fit]:
+def name_fits(fits: Sequence[Fit | PathLike] | Mapping[str, Fit | PathLike]) -> dict[str, Fit]:
     """Fits by model name; two of one model are told apart by their files, or else by number."""
+    if not isinstance(fits, Mapping | list | tuple):
+        return {}
     if isinstance(fits, Mapping):
         return {name: f if isinstance(f, Fit) else load(f) for name, f in fits.items()}
     loaded = [f if isinstance(f, Fit) else load(f) for f in fits]
@@ -162,7 +164,7 @@ def compare(fits: Sequence[Fit | PathLike] | Mapping[str, Fit | PathLike]) -> pd
 
     A ZooWarning says when a fit did not converge or LOO is unreliable on some dates.
     """
-    named = _named(fits) if isinstance(fits, Mapping | list | tuple) else {}
+    named = name_fits(fits)
     if len(named) < 2:
         raise InputError("a comparison needs at least two fits. Give more, in a list.")
     table, cautions = comparison.compare({name: result.tree for name, result in named.items()})

@@ -1,9 +1,10 @@
-"""Keys for compiled code on disk."""
+"""Keys for compiled code and finished tasks on disk."""
 
 import inspect
 import sys
 from functools import cache
 from hashlib import sha256
+from pathlib import Path
 
 
 @cache
@@ -21,3 +22,10 @@ def source_hash(module: str) -> str:
             if str(home).startswith("zoo.") and home not in (*sources, *waiting):
                 waiting.append(str(home))
     return sha256(repr(sorted(sources.items())).encode()).hexdigest()
+
+
+@cache
+def package_hash() -> str:
+    """Of all the zoo's code. A stored result is reused only by the code that made it."""
+    files = sorted(Path(__file__).parent.rglob("*.py"))
+    return sha256("".join(file.read_text("utf-8") for file in files).encode()).hexdigest()

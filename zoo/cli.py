@@ -8,7 +8,7 @@ import typer
 from typer import Option
 
 import zoo
-from zoo.commands import data, fitting, results  # noqa: F401  (importing adds their commands)
+from zoo.commands import data, fitting, results, validation  # noqa: F401  (they add commands)
 from zoo.commands.common import BAD_INPUT, app, say
 from zoo.errors import InputError, ZooWarning
 

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from zoo.analysis.check import Check
     from zoo.inference.paths import Posterior
 
 COMPONENTS = "components"
@@ -222,6 +223,12 @@ class Fit:
     def loo(self) -> Any:
         """ArviZ's PSIS estimate of leave-one-date-out predictive accuracy."""
         return psis_loo(self.tree)
+
+    def check(self) -> "Check":
+        """How far the answers rest on the priors, and whether the model fits. Print the result."""
+        from zoo.analysis.check import check
+
+        return check(self._posterior(self._model), self.tree)
 
     def log_likelihood(self, by: str = "date") -> xr.DataArray:
         """Leave-one-out log densities in every draw, by `date` or by `cell`.

@@ -2,12 +2,15 @@
 
 import json
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 import zoo
 from zoo import api
@@ -17,12 +20,14 @@ from zoo.analysis.comparison import check_comparable
 from zoo.errors import InputError, ZooWarning, unknown
 from zoo.inference.priors import Priors, load_priors, override
 from zoo.inference.progress import Progress
+from zoo.inference.tasks import Runner
 from zoo.io import simulated
 from zoo.io.files import PathLike, check_writable, csv_text, read_toml, write_text
 from zoo.io.panel import Panel
 from zoo.io.study import FitPlan, Study, load_study
 from zoo.io.study_panel import build_panel
 from zoo.models import registry
+from zoo.models.base import Model
 from zoo.models.options import option_values, output_options, parse_options
 from zoo.result import Fit
 
@@ -124,20 +129,39 @@ def _finished(path: Path, job: _Job, fingerprint: str) -> Fit | None:
     return fit
 
 
-def _fit(job: _Job, panel: Panel, folder: Path, progress: bool) -> Fit:
-    path, fingerprint = folder / f"{job.name}.nc", job.fingerprint(panel)
-    if fit := _finished(path, job, fingerprint):
-        Progress(progress).say(f"{job.name}: its inputs have not changed, so {path} is kept.")
-        if not fit.diagnostics.ok:
-            warnings.warn(f"{job.name}: {fit.diagnostics}", ZooWarning, stacklevel=3)
-        return fit
+def _sample(job: _Job, panel: Panel, model_class: type[Model], progress: bool) -> xr.DataTree:
+    if job.model not in registry.names():  # a user's own model, in another process
+        registry.register(model_class)
     chosen = {"priors": job.priors, "options": job.options, **job.sampler}
-    fit = api.fit(job.model, panel, **chosen, trust_units=True, progress=progress)
-    fit.tree.attrs["study_inputs"] = fingerprint
-    if path.exists():
-        path.replace(folder / f"{job.name}.previous.nc")
-    fit.save(path)
-    return fit
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ZooWarning)  # `run` warns, for kept fits too
+        tree = api.fit(job.model, panel, **chosen, trust_units=True, progress=progress).tree
+    tree.attrs["study_inputs"] = job.fingerprint(panel)
+    return tree
+
+
+def _fits(
+    jobs: list[_Job], panel: Panel, folder: Path, progress: bool, scheduler: str | None
+) -> Iterator[tuple[str, Fit]]:
+    """Those that are already finished, and then the others as they finish, each saved."""
+    from zoo.inference.sampling import Settings, available_cores
+
+    # A fit's chains already fill that many cores.
+    runner = Runner(Progress(progress), available_cores() // Settings.chains, scheduler)
+    calls = {}
+    for job in jobs:
+        if fit := _finished(path := folder / f"{job.name}.nc", job, job.fingerprint(panel)):
+            runner.progress.say(f"{job.name}: its inputs have not changed, so {path} is kept.")
+            yield job.name, fit
+        else:
+            shown = progress and runner.workers <= 1
+            calls[job.name] = partial(_sample, job, panel, registry.model_class(job.model), shown)
+    for name, tree in runner.results(calls):
+        if (path := folder / f"{name}.nc").exists():
+            path.replace(folder / f"{name}.previous.nc")
+        (fit := Fit(tree)).save(path)
+        runner.progress.say(f"Wrote {path}.")
+        yield name, fit
 
 
 def _write_tables(name: str, fit: Fit, study: Study, folder: Path) -> None:
@@ -177,12 +201,18 @@ def _compare(fits: dict[str, Fit]) -> pd.DataFrame:
 
 
 def run(
-    study: PathLike, out: PathLike, *, data: PathLike | None = None, progress: bool = True
+    study: PathLike,
+    out: PathLike,
+    *,
+    data: PathLike | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
 ) -> dict[str, Fit]:
     """Fit every model of a study file, and write the fits, tables and figures into `out`.
 
     `study` may name a bundled study. Data files are looked for in `data`, or else beside the study
     file. A fit in `out` whose inputs have not changed is kept, so an interrupted run resumes.
+    `scheduler` is the address of a Dask cluster to fit on.
     """
     plan, folder = load_study(study, data), Path(out)
     check_writable(folder / PANEL)
@@ -204,10 +234,13 @@ def run(
     if panel.simulated:
         simulated.write_label(folder / PANEL, text, {})
     (folder / COMPARISON).unlink(missing_ok=True)
-    fits = {}
-    for job in jobs:
-        fits[job.name] = _fit(job, panel, folder, progress)
-        _write_tables(job.name, fits[job.name], plan, folder)
+    done = {}
+    for name, fit in _fits(jobs, panel, folder, progress, scheduler):
+        if not fit.diagnostics.ok:
+            warnings.warn(f"{name}: {fit.diagnostics}", ZooWarning, stacklevel=2)
+        _write_tables(name, fit, plan, folder)
+        done[name] = fit
+    fits = {job.name: done[job.name] for job in jobs}
     if len(table := _compare(fits)):
         write_text(folder / COMPARISON, csv_text(table.reset_index()))
     if alone := [name for name in fits if name not in table.index and len(fits) > 1]:

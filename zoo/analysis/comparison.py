@@ -1,11 +1,12 @@
-"""Compare fits of the same data by leave-one-date-out cross-validation."""
+"""From scores by unit to a comparison table and its cautions."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import logsumexp
 
 from zoo.errors import InputError
 from zoo.inference.diagnostics import psis_loo
@@ -35,31 +36,118 @@ def check_comparable(trees: Mapping[str, xr.DataTree]) -> None:
         )
 
 
-def compare(trees: Mapping[str, xr.DataTree]) -> tuple[pd.DataFrame, list[str]]:
-    """ArviZ's comparison table, best first, and cautions about it in words."""
+def serial_error(differences: xr.DataArray) -> float:
+    """The standard error of a sum over units. Where those have dates, it comes from the dates'
+    sums and ArviZ's effective sample size, and so allows for dependence."""
     import arviz as az
 
-    check_comparable(trees)
-    scores = {name: psis_loo(tree) for name, tree in trees.items()}
-    # Stacking exponentiates each date's term, which overflows for a wide panel and underflows in
-    # a crisis. A shift common to all models changes neither weights nor differences.
-    best = np.max([score.elpd_i.values for score in scores.values()], axis=0)
-    shifted = {
-        name: replace(score, elpd_i=score.elpd_i - best, log_weights=None)
-        for name, score in scores.items()
-    }
-    table = az.compare(shifted, round_to="none").rename_axis("model")
+    if "date" in differences.coords:
+        differences = differences.groupby("date").sum()
+    values = differences.values
+    count = len(values)
+    if "date" not in differences.dims or count < 8 or not values.std():
+        return float(values.std() * count**0.5)
+    return float(values.std() * count / min(count, az.ess(values[None], method="mean")) ** 0.5)
 
-    reliable = np.all([score.pareto_k.values <= score.good_k for score in scores.values()], axis=0)
-    if reliable.all():
-        return table, []
-    caution = f"LOO is unreliable (high Pareto k) on {(~reliable).sum()} of {len(best)} dates."
-    if reliable.sum() > 1:
-        winner, *rest = table.index
-        gaps = {n: (scores[n].elpd_i - scores[winner].elpd_i).values[reliable] for n in rest}
-        listed = ", ".join(
-            f"{name} {gap.sum():+.1f} (se {gap.std() * len(gap) ** 0.5:.1f})"
-            for name, gap in gaps.items()
+
+def table_of(pointwise: xr.Dataset, good_k: float = 0.7) -> pd.DataFrame:
+    """ArviZ's comparison table from scores by (model, unit), with `dse_serial` added."""
+    import arviz as az
+    from arviz_stats.utils import ELPDDataLOO
+
+    # Stacking exponentiates each unit's term, which overflows for a wide panel and underflows in
+    # a crisis. A shift common to all models changes neither weights nor differences.
+    best, scores = pointwise["elpd"].max("model").values, {}
+    for name in pointwise["model"].values.tolist():
+        own = pointwise.sel(model=name).reset_coords(drop=True)
+        scores[name] = ELPDDataLOO(
+            elpd=float(own["elpd"].sum()),
+            se=float(own["elpd"].std(ddof=1) * own.sizes["unit"] ** 0.5),
+            p=float(own["p"].sum(skipna=False)),
+            n_samples=0,
+            n_data_points=own.sizes["unit"],
+            scale="log",
+            warning=not own["reliable"].all(),
+            good_k=good_k,
+            elpd_i=own["elpd"] - best,
+            pareto_k=own["pareto_k"].where(own["reliable"] | (own["pareto_k"] > good_k), np.inf),
         )
-        caution += f" On the other dates, elpd_diff against {winner} is: {listed}."
-    return table, [caution]
+    if len(scores) > 1:
+        table = az.compare(scores, round_to="none")
+    else:
+        [(name, only)] = scores.items()
+        table = pd.DataFrame({"elpd": only.elpd, "se": only.se, "p": only.p, "weight": 1.0}, [name])
+    gaps = pointwise["elpd"] - pointwise["elpd"].sel(model=table.index[0], drop=True)
+    table["dse_serial"] = [serial_error(gaps.sel(model=name)) for name in table.index]
+    return table.rename_axis("model")
+
+
+def cautions(pointwise: xr.Dataset) -> list[str]:
+    """What was refitted, and what remains unreliable, in words."""
+    labels = [name for name in ("series", "bank", "date") if name in pointwise.coords]
+    units = "cells" if len(labels) > 1 else f"{labels[0].removesuffix('s')}s"
+    refitted = pointwise["refitted"].sum("unit").to_series()
+    listed = ", ".join(f"{name} {count}" for name, count in refitted.items() if count)
+    notes = [f"Refits: {listed}."] if listed else []
+    reliable = pointwise["reliable"].all("model").values
+    if reliable.all():
+        return notes
+    worst = pointwise.isel(
+        unit=np.argsort(-pointwise["pareto_k"].max("model").values + 1e9 * reliable, kind="stable")[
+            : min(3, (~reliable).sum())
+        ]
+    )
+    names = zip(*(worst[label].to_series().astype(str) for label in labels), strict=True)
+    caution = (
+        f"LOO is unreliable (high Pareto k) on {(~reliable).sum()} of {len(reliable)} {units}, "
+        f"such as {', '.join(map(' '.join, names))}."
+    )
+    if stubborn := int((pointwise["refitted"] & ~pointwise["reliable"]).any("model").sum()):
+        caution += f" On {stubborn}, a refit did not converge or rarely predicted such values."
+    winner, *rest = pointwise["elpd"].sum("unit").to_series().sort_values(ascending=False).index
+    if reliable.sum() > 1 and rest:
+        gaps = (pointwise["elpd"] - pointwise["elpd"].sel(model=winner, drop=True)).isel(
+            unit=reliable
+        )
+        listed = ", ".join(
+            f"{name} {float(gap.sum()):+.1f} (se {serial_error(gap):.1f})"
+            for name, gap in ((name, gaps.sel(model=name)) for name in rest)
+        )
+        caution += f" On the other {units}, elpd_diff against {winner} is: {listed}."
+    return [*notes, caution]
+
+
+def compare(trees: Mapping[str, xr.DataTree]) -> tuple[pd.DataFrame, list[str]]:
+    """The table and its cautions from the stored terms by date, which need no model's code."""
+    check_comparable(trees)
+    scores = []
+    for tree in trees.values():
+        loo, terms = psis_loo(tree), tree["log_likelihood"]["y"].values
+        within = logsumexp(terms, axis=(0, 1)) - np.log(terms[..., 0].size)
+        scores.append(
+            scores_of(
+                loo.elpd_i.values,
+                within,
+                loo.pareto_k.values,
+                loo.good_k,
+                {"date": loo.elpd_i["date"].values},
+            )
+        )
+    pointwise = xr.concat(scores, "model").assign_coords(model=list(trees))
+    return table_of(pointwise, loo.good_k), cautions(pointwise)
+
+
+def scores_of(
+    elpd: np.ndarray,
+    within: np.ndarray,
+    k: np.ndarray,
+    good_k: float,
+    labels: Mapping[str, Any],
+    refitted: Any = False,
+) -> xr.Dataset:
+    """One model's scores by unit. `within` is each unit's score when it is not left out."""
+    k = np.nan_to_num(k, nan=np.inf, posinf=np.inf)
+    columns = {"elpd": elpd, "p": within - elpd, "pareto_k": k, "reliable": k <= good_k}
+    columns["refitted"] = np.broadcast_to(refitted, k.shape)
+    coords = {name: ("unit", np.asarray(values)) for name, values in labels.items()}
+    return xr.Dataset({name: ("unit", values) for name, values in columns.items()}, coords)

@@ -63,7 +63,7 @@ def _series(posterior: "Posterior", numbers: np.ndarray) -> xr.DataArray:
     last = np.flatnonzero(np.isfinite(posterior.y).any(axis=1))[-1]
 
     def cells_ahead(draw: "Draw") -> np.ndarray:
-        system, _, rng = draw
+        system, rng = draw.system, draw.rng
         return system.measure(system.draw_states(posterior.y, rng), rng)[last:]
 
     ahead = model.observed.isel(date=slice(last, None)).expand_dims(sample=np.arange(len(numbers)))

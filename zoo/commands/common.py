@@ -42,6 +42,8 @@ Assignments = Annotated[
 TrustUnits = Annotated[
     bool, Option("--trust-units", help="Skip the check that data is in percent.")
 ]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask cluster to run on.")]
+Workers = Annotated[int | None, Option(help="Local processes. By default one per core.")]
 DateOrder = Annotated[str | None, Option(help="dmy, mdy or ymd, if the dates leave it open.")]
 Decimal = Annotated[str | None, Option(help="point or comma, if the numbers leave it open.")]
 Encoding = Annotated[str | None, Option(help="Of text that is not UTF-8, such as cp1250.")]

@@ -17,6 +17,7 @@ from zoo.commands.common import (
     Files,
     ModelName,
     PriorsFile,
+    Scheduler,
     Seed,
     Sheet,
     TrustUnits,
@@ -146,13 +147,14 @@ def run(
     study: Annotated[Path, Argument(help="A study file, or a name from `zoo init --list`.")],
     out: Annotated[Path, Option(help="The folder to write to.")],
     data: Annotated[Path | None, Option(help="The data's folder. By default the study's.")] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Fit every model of a study, compare them and write the tables. Finished fits are kept."""
     import pandas as pd
 
     from zoo.studies import COMPARISON
 
-    fits = zoo.run(study, out, data=data)
+    fits = zoo.run(study, out, data=data, scheduler=scheduler)
     for name, result in fits.items():
         _print_levels(result, f"{name}: average")
     if (out / COMPARISON).exists():

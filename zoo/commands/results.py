@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
-import zoo
 from zoo.commands.common import (
     Assignments,
     FitFile,
@@ -13,7 +12,6 @@ from zoo.commands.common import (
     Out,
     Prob,
     app,
-    check_out,
     emit,
     open_fit,
     pairs,
@@ -125,13 +123,3 @@ def plot(
     )
     save(figure, out)
     say(f"Wrote {out}.")
-
-
-@app.command()
-def compare(files: Annotated[list[Path], Argument(metavar="FIT...")], out: Out = None) -> None:
-    """Compare fits of the same data by leave-one-date-out cross-validation."""
-    check_out(out, *files)
-    table = zoo.compare(files)
-    if out is not None:
-        emit(table, out)
-    emit(table, None, "Leave-one-date-out comparison, best first")

@@ -1,6 +1,7 @@
 """A PyMC model's log posterior as a function of one unconstrained vector."""
 
 from contextlib import suppress
+from copy import copy
 
 import numpy as np
 import pytensor.tensor as pt
@@ -46,6 +47,17 @@ class Density:
         # Once glibc has freed a block this large, it keeps smaller ones. Otherwise a filter's
         # arrays go back to the system after every gradient, and faulting them in costs a third.
         np.empty(30 * 2**20, "uint8")
+
+    def with_data_of(self, graph: Graph) -> "Density":
+        """For a graph that differs from this one's in its data alone. Nothing is compiled."""
+        other, model = copy(self), graph.pymc
+        data = {
+            name: model[name].get_value() if name in model else values
+            for name, values in self._function.data.items()
+        }
+        other._graph, other._function = graph, self._function._replace(data=data)
+        other._values = [model.rvs_to_values[variable] for variable in model.free_RVs]
+        return other
 
     def _split(self, points: Array) -> list[Array]:
         """The last axis of `points` as the model's value variables."""

@@ -1,7 +1,7 @@
 """PyTensor graphs as plain functions that threads can call at the same time."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
 import pymc as pm
@@ -29,16 +29,28 @@ class _GilFreeLinker(NumbaLinker):
         return numba.njit(function, nogil=True, cache=key is not None, no_cfunc_wrapper=True)
 
 
-def compile_function(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Callable[..., Any]:
-    """Machine code, cached on disk, that takes float64 arrays and returns a tuple of arrays.
+class Compiled(NamedTuple):
+    """Takes float64 arrays, whose shapes are not checked, and returns a tuple of arrays."""
 
-    The arguments' shapes are not checked.
-    """
+    machine_code: Callable[..., Any]
+    data: dict[str, Any]
+    """The values of the graph's shared variables, by name."""
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.machine_code(*arguments, *self.data.values())
+
+
+def compile_function(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Compiled:
+    """Machine code, cached on disk."""
     mode = Mode(linker=_GilFreeLinker(), optimizer=get_mode("NUMBA").provided_optimizer)
     function = pm.compile(inputs, outputs, mode=mode, on_unused_input="ignore")
-    data = [storage.data for storage in function.input_storage[len(inputs) :]]
-    machine_code = function.vm.jit_fn
-    return lambda *arguments: machine_code(*arguments, *data)
+    shared = list(zip(function.maker.inputs, function.input_storage, strict=True))[len(inputs) :]
+    names = [spec.variable.name for spec, _ in shared]
+    keys = [name if names.count(name) == 1 else f"{name} {i}" for i, name in enumerate(names)]
+    return Compiled(
+        function.vm.jit_fn,
+        {key: storage.data for key, (_, storage) in zip(keys, shared, strict=True)},
+    )
 
 
 def interpret_function(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Callable[..., Any]:

@@ -29,6 +29,7 @@ class Graph:
     def __init__(self, model: Model, priors: Priors) -> None:
         self.model, self.priors = model, priors
         self.parameters: dict[str, Tensor] = {}
+        self.conditional: list[str] = []  # parameters whose priors depend on others
         self.kept: dict[str, Tensor] = {}
         self.dims: dict[str, tuple[str, ...]] = {}
         self.coords = {
@@ -58,6 +59,7 @@ class Graph:
         shape = tuple(len(self.coords[dim]) for dim in dims)
         self.parameters[name] = pm.Normal(name, mean, sd, dims=dims, shape=shape)
         self.dims[name] = dims
+        self.conditional.append(name)
         return self.parameters[name]
 
     def normal(self, name: str) -> tuple[Tensor, Tensor]:

@@ -23,6 +23,7 @@ class Draw(NamedTuple):
     system: StateSpace
     kept: dict[str, Array]
     rng: np.random.Generator
+    number: int
 
 
 class Posterior:
@@ -48,7 +49,7 @@ class Posterior:
             # The seed belongs to the draw, so results do not depend on the threads.
             rng = np.random.default_rng([self.seed, number])
             system, drawn = evaluated[0].resolve(self.y, rng)
-            return task(Draw(system, evaluated[1] | drawn, rng))
+            return task(Draw(system, evaluated[1] | drawn, rng, number))
 
         bar = self.progress.bar(label, len(numbers))
         with threadpool_limits(1), ThreadPoolExecutor(self.cores) as pool, bar as update:

@@ -114,11 +114,11 @@ def _starts(
 
 
 def sample(
-    graph: Graph, settings: Settings, progress: Progress
+    graph: Graph, settings: Settings, progress: Progress, density: Density | None = None
 ) -> tuple[xr.Dataset, xr.Dataset, list[str], dict[str, float]]:
     """The posterior, the sampler's statistics, notes on rival modes, and each stage's seconds."""
     clock = [time.perf_counter()]
-    density = Density(graph)
+    density = density or Density(graph)
     density(density.centre)
     clock.append(time.perf_counter())
     run = _nutpie if settings.sampler == "nutpie" else _pymc

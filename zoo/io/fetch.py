@@ -6,10 +6,8 @@ import time
 import warnings
 from pathlib import Path
 
-from platformdirs import user_cache_path
-
 from zoo.errors import InputError, ZooWarning
-from zoo.io.files import atomic
+from zoo.io.files import atomic, cache_folder
 from zoo.io.hints import Hints
 from zoo.io.read_file import read_file
 
@@ -51,7 +49,7 @@ def fetch(source: str, *, refresh: bool = False) -> Path:
     with a ZooWarning, unless `refresh` is set. The cache is ZOO_CACHE, or the user's cache folder.
     """
     url, name = address(source)
-    path = Path(os.environ.get("ZOO_CACHE") or user_cache_path("liquidity-zoo")) / name
+    path = cache_folder() / name
     if not refresh and path.is_file() and time.time() - path.stat().st_mtime < FRESH_SECONDS:
         return path
     try:

@@ -10,6 +10,7 @@ from typing import Any
 from uuid import uuid4
 
 import pandas as pd
+from platformdirs import user_cache_path
 
 from zoo.errors import InputError
 
@@ -23,6 +24,10 @@ def bundled(folder: str) -> Path:
     """`priors` or `data`: inside an installed package, or beside it in a checkout."""
     installed = _PACKAGE / f"_{folder}"
     return installed if installed.is_dir() else _PACKAGE.parent / folder
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("ZOO_CACHE") or user_cache_path("liquidity-zoo"))
 
 
 def read_bytes(path: PathLike) -> bytes:

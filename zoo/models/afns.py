@@ -281,6 +281,7 @@ class Afns3(Afns):
     spread = "Treasury zero yield"
     Options = TreasuryOptions
     factors = TREASURY_FACTORS
+    headline = "term_premium"
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)

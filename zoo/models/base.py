@@ -2,9 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -121,6 +122,10 @@ class Model(ABC):
     """Whether the observed series depend on other data, so that they cannot be forecast."""
     events: ClassVar[dict[str, tuple[str, str]]] = {}
     """The paper's event windows, as start and end."""
+    headline: ClassVar[str] = "liquidity"
+    """The component that checks and calibration report on."""
+    watched: ClassVar[tuple[str, ...]] = ()
+    """Outputs whose averages `zoo check` should test too, since the split rests on them."""
     condition: str = ""
     """A property that draws must have to enter the bands, as tested by `admits`."""
 
@@ -168,6 +173,20 @@ class Model(ABC):
     def to_columns(self, observed: xr.DataArray) -> xr.DataArray:
         """Simulated cells as panel columns: the inverse of how `observed` was made."""
         return observed
+
+    def copy_with(self, cells: ArrayLike) -> Self:
+        """With other values or gaps in `observed`, and all that came from the panel as it is."""
+        other = copy(self)
+        other.observed = self.observed.copy(data=np.asarray(cells))
+        return other
+
+    def simulated_as(self, cells: ArrayLike) -> Self:
+        """`copy_with` cells that the system drew. Redo here whatever its drawing redoes."""
+        return self.copy_with(cells)
+
+    def knowing(self, n_dates: int) -> Self:
+        """With any scale or prior that comes from the data taken from the first dates alone."""
+        return self
 
     def side_columns(self, states: NDArray[Any], rng: np.random.Generator) -> dict[str, Any]:
         """Simulated columns that only outputs use, from the true states (date, state)."""

@@ -39,10 +39,10 @@ def choose_cds(panel: Panel) -> tuple[list[Series], list[Series]]:
 def prime_weights(premia: Array, safest: int) -> Array:
     """Eq. 15's weights (date, bank): equal on the banks with the lowest quoted premia.
 
-    A bank counts from its first quote to its last, at its latest. `safest` is how many to take, or
-    0 for the paper's share. A date outside all banks' quotes takes the nearest date's weights.
+    A quote stands for up to 4 later dates that lack one. `safest` is how many to take, or
+    0 for the paper's share. A date with no quote at all takes the latest weights.
     """
-    latest = pd.DataFrame(premia).ffill(limit_area="inside")
+    latest = pd.DataFrame(premia).ffill(limit=4)
     present = latest.count(axis=1)
     wanted = (PAPER_SHARE * present).round() if not safest else present.clip(upper=safest)
     chosen = latest.rank(axis=1, method="first").le(wanted, axis=0)

@@ -6,7 +6,7 @@ liquidity intensity, a random walk (eq. 2).
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pytensor.tensor as pt
@@ -103,39 +103,35 @@ class CdsIntensity(Model):
         self.notes.append(
             f"The fixing is taken as the mean loan to the {counted} of {len(self.banks)} banks "
             f"with the lowest {self.ranking[0].tenor} CDS premia. Liquidity is all that those "
-            "leave unexplained. Its band is narrow because it takes that choice, and the premia, as "
-            "right: try others with --set safest=N."
+            "leave unexplained. Its band is narrow because it takes that choice, and the premia, "
+            "as right: try others with --set safest=N."
         )
 
     def sampler_settings(self) -> dict[str, Any]:
         return {"draws": 1500}  # a bank near its floor slows the scatter of drifts
 
-    def pricing_dynamics(self, p: Parameters) -> tuple[Process, Tensor]:
+    def pricing_dynamics(self, p: Parameters) -> Process:
         """Each bank's parameters scatter around the panel's. The data pin a bank's volatility, so
-        that is sampled as it is, and the others as standardised distances.
-
-        Also returns how much each one-year premium moves per unit of its intensity.
-        """
+        that is sampled as it is, and the others as standardised distances."""
         log_sigma = p.pooled("log_sigma", pt.log(p("sigma_typical")), p("sigma_scatter"), "bank")
         drift = p("drift_typical") * pt.exp(p("drift_scatter") * p("drift_distance", "bank"))
         reversion = p("kappa_Q_typical") + p("kappa_Q_scatter") * p("kappa_Q_distance", "bank")
         p.derive("drift", drift, "bank")
         p.derive("kappa_Q", reversion, "bank")
-        response = moments(Process(1.0, reversion, 0.0, 0.0), 1.0)["drift"]
-        x = Process(drift, reversion, 0.0, pt.exp(2 * log_sigma) / response)
+        x = Process(drift, reversion, 0.0, pt.exp(2 * log_sigma))
         for name in ("drift", "reversion", "slope"):
             p.keep(f"pricing_{name}", getattr(x, name), "bank")
-        return x, response
+        return x
 
     def system(self, p: Parameters) -> RankedSystem:
-        (x, response), eta, n = self.pricing_dynamics(p), p("eta"), len(self.banks)
+        x, eta, n = self.pricing_dynamics(p), p("eta"), len(self.banks)
         loss = p.keep("loss", np.float64(self.options.loss_rate) or p("loss_rate"))
 
         def with_liquidity(banks: Tensor, liquidity: Tensor) -> Tensor:
             return pt.concatenate([banks * np.ones(n), pt.stack([liquidity]).astype("float64")])
 
         real = Process(
-            with_liquidity(x.drift, 0.0),
+            with_liquidity(x.drift * p("drift_ratio"), 0.0),
             with_liquidity(x.reversion + p("extra_reversion"), 0.0),
             with_liquidity(0.0, eta**2),
             with_liquidity(x.slope, 0.0),
@@ -143,11 +139,8 @@ class CdsIntensity(Model):
         by_bank = Process(x.drift[:, None], x.reversion[:, None], 0.0, x.slope[:, None])
         known = self.prices.known(self.discount, self.weights)
         days, step_index = self.panel.steps()
-        # The first premia have the wide prior. On the intensities, its width in premia would
-        # depend on kappa_Q, and many banks together would push kappa_Q far up to narrow it.
-        (mean, variance), liquidity = p.normal("premium_start"), p.normal("liquidity_start")
-        initial_mean = with_liquidity(mean / response, liquidity[0])
-        initial_variance = with_liquidity(variance / response**2, liquidity[1])
+        starts = zip(p.normal("premium_start"), p.normal("liquidity_start"), strict=True)
+        initial_mean, initial_variance = (with_liquidity(*pair) for pair in starts)
         is_fixing = np.arange(self.observed.sizes["series"]) >= len(self.cds)
         return RankedSystem(
             n_states=n + 1,
@@ -256,10 +249,16 @@ class CdsIntensity(Model):
         return cds_scenario.scenario(periods, rng)
 
     def to_columns(self, observed: xr.DataArray) -> xr.DataArray:
-        ois = self.panel.values([Series("ois", tenor=tenor) for tenor in self.tenors])
+        ois = self.panel.frame.reindex(columns=[f"ois:{tenor}" for tenor in self.tenors])
         names = [*map(str, self.cds), *(f"interbank:{tenor}" for tenor in self.tenors)]
         rates = observed + np.c_[np.zeros((len(ois), len(self.cds))), ois]
         return rates.assign_coords(series=names)
+
+    def simulated_as(self, cells: Any) -> Self:
+        other = self.copy_with(cells)
+        premia = other.observed.sel(series=[str(s) for s in self.ranking]).values
+        other.weights = prime_weights(premia, self.options.safest)
+        return other
 
     def side_columns(self, states: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
         return cds_scenario.side_columns(self.banks, states, rng)

@@ -26,6 +26,7 @@ def scenario(periods: int, rng: np.random.Generator) -> Scenario:
         "kappa_Q_scatter": 0.15,
         "kappa_Q_distance": rng.standard_normal(n),
         "extra_reversion": 0.3,
+        "drift_ratio": 1.0,
         "eta": 0.3,
         "noise": [0.02, 0.015],  # the paper's fit of the fixing is 1.47 bp
     }

@@ -9,7 +9,7 @@ of its proxy.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -107,6 +107,19 @@ class AffineSpread(Model):
             "those rest on the prior `margin`, which keeps both factors positive."
         )
         self.chosen_dates()
+
+    def knowing(self, n_dates: int) -> Self:
+        proxies = self.panel.frame[self.proxies.columns]
+        past = proxies.iloc[:n_dates]
+        if not (past.std() > 0).all():
+            raise InputError(
+                f"{self.panel.source}: a proxy starts after the first forecast. Delay --start."
+            )
+        standardised = (proxies - past.mean()) / past.std()
+        other = self.copy_with(np.c_[self.total, standardised])
+        other.proxy_mean, other.proxy_sd = past.mean().to_numpy(), past.std().to_numpy()
+        other.proxies = standardised.iloc[:n_dates].reindex(proxies.index)
+        return other
 
     def sampler_settings(self) -> dict[str, Any]:
         # Bounds that bind, such as the cap on proxy noise, need small steps. Steps are cheap here.

@@ -86,6 +86,7 @@ class SwapSpread(Model):
     Options = SwapOptions
     default_periods = 472
     start_searches = 6
+    headline = "convenience"
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)
@@ -175,7 +176,8 @@ class SwapSpread(Model):
         return rated
 
     def sampler_settings(self) -> dict[str, Any]:
-        return {"target_accept": 0.97}  # a factor that hugs its floor bends the posterior
+        # A factor that hugs its floor bends the posterior, and that floor mixes slowly.
+        return {"target_accept": 0.97, "draws": 1800}
 
     def loss_rates(self, p: Parameters) -> Any:
         """Each rating's nu over the anchor's. Up to the anchor, and from it, they add up steps."""

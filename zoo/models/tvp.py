@@ -47,6 +47,7 @@ class TvpTruthful(Model):
     distortions = ("misreporting",)
     default_periods = 309
     has_regressors = True
+    watched = ("phi",)
     # Table 3, with each week named by its Friday.
     events: ClassVar[dict[str, tuple[str, str]]] = {
         "Beginning of crisis": ("2007-08-03", "2007-08-31"),

@@ -1,7 +1,9 @@
 """CDS premia and interbank loans under a CIR default intensity: Nobili (2009), section 4.
 
-The factor is the loss intensity, `loss` times the paper's lambda, in percent a year. That is about
-the CDS premium whatever the loss rate. `xp` is `pytensor.tensor` or NumPy.
+The factor is the paper's lambda, scaled to what it adds to the one-year premium, in percent a year.
+One-year premia say almost nothing of the loss rate or of mean reversion. In other units, a filter's
+first state and floor would seem to, and many banks together would bias both. `xp` is
+`pytensor.tensor` or NumPy.
 """
 
 from typing import Any, NamedTuple
@@ -32,9 +34,14 @@ class Survival(NamedTuple):
         return F, (self.G + self.H * x[..., None]) * F
 
 
+def per_unit(x: Process, loss: Tensor, xp: Any = pt) -> Tensor:
+    """The default intensity, as a decimal, that one unit of the factor stands for."""
+    return 1 / (25 * loss * sum(xp.exp(-x.reversion * quarter / 4) for quarter in range(1, 5)))
+
+
 def survival(x: Process, loss: Tensor, years: Tensor, xp: Any = pt) -> Survival:
     """With a last axis of times, which the fields of `x` must have as an axis of length one."""
-    weight = 1 / (100 * loss)
+    weight = per_unit(x, loss, xp)
     A, B = transform(x, years, weight, xp=xp)
     return Survival(A, B, *decay_rates(x, weight, B))
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import matplotlib.dates as mdates
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -29,6 +30,7 @@ COLOURS = {
     "term_premium": "#E69F00",
     "residual": "#999999",
     "total": "#000000",
+    "stacked": "#000000",
 }
 _SPARE_COLOURS = ("#0072B2", "#E69F00", "#CC79A7", "#56B4E9", "#009E73", "#D55E00", "#F0E442")
 _WITHIN_PANEL = ("component", "line")
@@ -164,8 +166,26 @@ def plot_stack(summary: xr.Dataset, ax: Axes | None = None) -> Figure:
     return _finish(figure, panels[0][0], summary, what, ax is None)
 
 
-def save(figure: Figure, path: PathLike) -> None:
+def plot_difference(
+    difference: pd.DataFrame, best: str, labels: dict[str, Any], ax: Axes | None = None
+) -> Figure:
+    """Cumulated scores (date, model) against the best model's. A falling line is losing to it."""
+    about = {"model": "comparison", "unit": "log predictive density", **labels}
+    curves = xr.DataArray(difference, dims=("date", "line")).to_dataset(name="median")
+    figure, [(axis, _)] = _panels(curves.assign_attrs(about), ax)
+    axis.axhline(0, color=COLOURS["total"], lw=0.9, label=_plain(best))
+    for position, (name, values) in enumerate(difference.items()):
+        axis.plot(values.index, values, color=_colour(str(name), position), label=_plain(name))
+    what = "cumulative score minus the best model's"
+    return _finish(figure, axis, curves.assign_attrs(about), what, ax is None)
+
+
+def check_format(path: PathLike) -> None:
     if Path(path).suffix.lower() not in FORMATS:
         raise InputError(f"{path}: unknown figure format. End the name in {', '.join(FORMATS)}.")
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    check_format(path)
     with atomic(path) as partial:
         figure.savefig(partial, dpi=130)

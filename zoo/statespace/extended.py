@@ -150,5 +150,8 @@ class ExtendedSystem(Linearised):
             path.append(self.move(path[-1], step, rng))
         return np.array(path), self.measure(np.array(path), rng)
 
+    def initial(self) -> tuple[Array, Array]:
+        return self.initial_mean, np.diag(self.initial_variance)
+
     def starting_at(self, state: Array) -> Self:
         return replace(self, initial_mean=state, initial_variance=np.zeros(self.n_states))

@@ -96,6 +96,17 @@ class LinearSystem(StateSpace):
     def cell_terms(self, y: Array) -> Array:
         return self._smooth(y, by_cell=True)[5]
 
+    def deletion_residuals(self, y: Array) -> Array:
+        mean, covariance = self.smooth(y)
+        d, Z, H = (_pick(stack, self.indices(np.zeros(len(y)))[0]) for stack in self.stacks()[:3])
+        if self.loading_columns is not None:
+            Z = np.einsum("tik,ikj->tij", Z, np.eye(self.n_states)[self.columns()])
+        variance = np.where(np.isnan(y), np.nan, H - np.vecdot(Z @ covariance, Z))
+        return (y - d - np.matvec(Z, mean)) / np.sqrt(variance)
+
+    def initial(self) -> tuple[Array, Array]:
+        return self.initial_mean, self.initial_covariance
+
     def simulate(self, n_dates: int, rng: np.random.Generator) -> tuple[Array, Array]:
         c, T, Q, a0, P0 = (np.asarray(array, "float64") for array in self.stacks()[3:])
         _, step = self.indices(np.zeros(n_dates))

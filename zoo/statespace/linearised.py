@@ -28,6 +28,9 @@ class Linearised(StateSpace):
     def cell_terms(self, y: Array) -> Array:
         return self.linearise(y).cell_terms(y)
 
+    def deletion_residuals(self, y: Array) -> Array:
+        return self.linearise(y).deletion_residuals(y)
+
 
 def frozen(m: Dynamics, step: Array, tape: Tape, d: Array, Z: Array, H: Array) -> LinearSystem:
     """The linear system with a forward pass's matrices. d, Z and H may be constant or by date."""

@@ -144,6 +144,9 @@ class QuadraticSystem(Linearised):
         states, _ = self.without_curvature().simulate(n_dates, rng)
         return states, self.measure(states, rng)
 
+    def initial(self) -> tuple[Array, Array]:
+        return self.initial_mean, self.initial_covariance
+
     def starting_at(self, state: Array) -> Self:
         known = np.zeros((self.n_states, self.n_states))
         return replace(self, initial_mean=state, initial_covariance=known)

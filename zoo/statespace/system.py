@@ -71,6 +71,14 @@ class StateSpace(ABC):
     def cell_terms(self, y: Array) -> Array:
         """log p(cell | all other cells), of shape (date, series) with NaN in missing cells."""
 
+    def deletion_residuals(self, y: Array) -> Array:
+        """Each cell's distance from its mean given all other cells, in standard deviations."""
+        raise NotImplementedError
+
+    def initial(self) -> tuple[Array, Array]:
+        """The mean and covariance of the first date's state."""
+        raise NotImplementedError
+
 
 def _rebuild(blank: StateSpace, names: list[str], values: Any) -> StateSpace:
     return blank.with_arrays(dict(zip(names, values, strict=True)))

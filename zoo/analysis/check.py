@@ -1,0 +1,93 @@
+"""All the checks of one fit, and what they mean in plain sentences."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from zoo.analysis.predictive import REPLICATES, loo_pit, predictive_checks
+from zoo.analysis.sensitivity import LEAST_CONTRACTION, sensitivity
+from zoo.errors import InputError
+from zoo.inference.paths import Posterior
+from zoo.inference.prior_draws import prior_draws
+
+_EXTREME = 0.01
+_MEANINGS = {
+    "level": "the series' level is unlike the model's",
+    "size of changes": "the series move more or less than the model's",
+    "largest change": "the largest moves are unlike the model's",
+    "residual autocorrelation": "errors persist in a way that the model does not allow, so bands "
+    "are likely too narrow",
+    "residual kurtosis": "errors have other tails than the normal, so a few dates weigh too much",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    """`sensitivity` and `predictive` are tables, and `loo_pit` has values between 0 and 1.
+    `str()` gives the `sentences`."""
+
+    sensitivity: pd.DataFrame
+    predictive: pd.DataFrame
+    loo_pit: np.ndarray
+    sentences: list[str]
+
+    def __str__(self) -> str:
+        return "\n".join(self.sentences)
+
+
+def check(posterior: Posterior, tree: xr.DataTree) -> Check:
+    if "date" in posterior.draws.dims:
+        raise InputError("a fit that samples its states cannot be checked. Fit with the filter.")
+    prior = prior_draws(posterior.graph, REPLICATES, np.random.default_rng(posterior.seed))
+    table, predictive = sensitivity(posterior, tree, prior), predictive_checks(posterior, prior)
+    pit = loo_pit(posterior)
+    sentences = [*_on_priors(table), *_on_fit(predictive, pit)]
+    if prior.rejected:
+        share = prior.rejected / (prior.rejected + REPLICATES)
+        sentences.append(f"{share:.0%} of prior draws gave data beyond 100%, and were left out.")
+    if restrictions := ", ".join(potential.name for potential in posterior.graph.pymc.potentials):
+        sentences.append(
+            f"The prior on the path, {restrictions}, is not covered: refit to test it."
+        )
+    return Check(table, predictive, pit, sentences)
+
+
+def _on_priors(table: pd.DataFrame) -> list[str]:
+    sentences = []
+    for name, row in table[table["kind"] == "answer"].iterrows():
+        if row["contraction"] < LEAST_CONTRACTION:
+            width = (1 - row["contraction"]) ** 0.5
+            finding = (
+                f"is not identified by the data: its band is {width:.0%} as wide as the prior's"
+            )
+        elif row["rests_on_prior"]:
+            finding = "moves with the priors: report it under others too"
+        else:
+            finding = "comes from the data and the model's form, and barely moves with the priors"
+        sentences.append(f"The {name} {finding}.")
+    parameters = table[table["kind"] == "parameter"]
+    if len(flagged := parameters.index[parameters["rests_on_prior"]]):
+        names = ", ".join(dict.fromkeys(label.split("[")[0] for label in flagged))
+        sentences.append(
+            f"The priors matter for {len(flagged)} of {len(parameters)} parameters: {names}."
+        )
+    return sentences
+
+
+def _on_fit(predictive: pd.DataFrame, pit: np.ndarray) -> list[str]:
+    extreme = predictive.index[abs(predictive["share_above"] - 0.5) > 0.5 - _EXTREME]
+    extreme = extreme.intersection(predictive.dropna().index)
+    sentences = []
+    if surprising := [name for kind, name in extreme if kind == "prior"]:
+        sentences.append(f"The priors hardly allow the data's {' and '.join(surprising)}.")
+    misfits = [_MEANINGS[name] for kind, name in extreme if kind == "posterior"]
+    sentences += [f"The model misfits: {misfit}." for misfit in misfits]
+    if not misfits:
+        sentences.append("Data simulated from the fit resembles the real data in every check.")
+    half, most = ((abs(pit - 0.5) < prob / 2).mean() for prob in (0.5, 0.9))
+    return [
+        *sentences,
+        f"The 50% and 90% intervals of left-out cells hold {half:.0%} and {most:.0%} of them.",
+    ]

@@ -1,0 +1,103 @@
+"""How much of an answer is the prior: power-scaling sensitivity, and contraction."""
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+from scipy import stats
+
+from zoo.inference import paths as path_draws
+from zoo.inference.paths import Draw, Posterior
+from zoo.inference.prior_draws import PriorDraws
+from zoo.inference.store import with_parameters
+from zoo.models.base import Model
+
+SENSITIVE = 0.05
+"""ArviZ's limit for power-scaling sensitivity."""
+LEAST_CONTRACTION = 0.75
+"""Below it the posterior is more than half as wide as the prior."""
+
+
+def answers(model: Model, paths: xr.Dataset) -> xr.Dataset:
+    """By sample: the headline part's mean and share, and the means of the outputs to watch."""
+    parts = path_draws.components(model, paths)["parts"].astype(float)
+    levels = parts.where(model.total.notnull()).mean("date").mean("tenor")
+    true = levels.drop_sel(component=list(model.distortions), errors="ignore").sum("component")
+    name = (
+        model.headline if model.headline in levels["component"] else levels["component"].values[0]
+    )
+    level = levels.sel(component=name, drop=True)
+    found = {f"mean {name}": level, f"{name} share": 100 * level / true}
+    for name in model.watched:
+        values = model.outputs()[name].compute(model, paths)
+        found[f"mean {name}"] = values.mean([dim for dim in values.dims if dim != "sample"])
+    return xr.Dataset(found)
+
+
+def _log_prior(posterior: Posterior, paths: xr.Dataset, numbers: np.ndarray) -> np.ndarray:
+    """Of the priors file's parameters and of the first state, whose prior the filter integrates."""
+    graph = posterior.graph
+    own = [v for v in graph.pymc.free_RVs if v.name not in graph.conditional]
+    total = np.zeros(len(numbers))
+    for variable in own:
+        values = paths[variable.name].transpose("sample", ...).values
+        density = pm.logp(variable, values, warn_rvs=False).eval(mode="FAST_COMPILE")
+        total += density.reshape(len(values), -1).sum(axis=1)
+    first_states = dict(zip(numbers, paths["states"].values[:, 0], strict=True))
+
+    def first(draw: Draw) -> float:
+        return stats.multivariate_normal.logpdf(first_states[draw.number], *draw.system.initial())
+
+    return total + list(posterior.map("", first, numbers))
+
+
+def _width(values: xr.DataArray) -> xr.DataArray:
+    """The interquartile range, since a ratio or an explosive draw leaves no variance."""
+    quartiles = values.quantile([0.25, 0.75], "sample")
+    return quartiles.isel(quantile=1, drop=True) - quartiles.isel(quantile=0, drop=True)
+
+
+def sensitivity(posterior: Posterior, tree: xr.DataTree, prior: PriorDraws) -> pd.DataFrame:
+    """One row per answer, and then per parameter."""
+    model, stored = posterior.graph.model, tree["paths"].to_dataset()
+    paths = with_parameters(stored, posterior.draws)
+    where = (stored["of_chain"].values, stored["of_draw"].values)
+    numbers = np.ravel_multi_index(where, posterior.shape)
+    names = [name for name in posterior.graph.sampled if "date" not in paths[name].dims]
+    main = answers(model, paths)
+    after = main.merge(paths[names])
+    with np.errstate(all="ignore"):
+        before = answers(model, prior.paths).merge(prior.parameters[names])
+
+    scaled = {
+        "log_prior": _log_prior(posterior, paths, numbers),
+        "log_likelihood": tree["one_step_log_likelihood"]["y"].sum("date").values[where],
+    }
+    groups = {name: xr.Dataset({"all": ("sample", values)}) for name, values in scaled.items()}
+    groups["posterior"] = after.drop_vars("sample")
+    data = xr.DataTree.from_dict(
+        {name: group.rename(sample="draw").expand_dims("chain") for name, group in groups.items()}
+    )
+    columns = {
+        "median": after.median("sample"),
+        "contraction": 1 - (after.map(_width) / before.map(_width)) ** 2,
+        "prior_sensitivity": az.psense(data, group="prior"),
+        "likelihood_sensitivity": az.psense(data, group="likelihood"),
+    }
+    table = pd.DataFrame({name: flatten(values) for name, values in columns.items()})
+    rests = (table["contraction"] < LEAST_CONTRACTION) | (table["prior_sensitivity"] > SENSITIVE)
+    table["kind"] = np.where(table.index.isin(list(main)), "answer", "parameter")
+    return table.assign(rests_on_prior=rests).rename_axis("quantity")
+
+
+def flatten(values: xr.Dataset) -> pd.Series:
+    """Every entry, under a label like sigma[level]."""
+    rows = {}
+    for name, array in values.items():
+        for position in np.ndindex(array.shape):
+            labels = [
+                str(array[dim].values[i]) for dim, i in zip(array.dims, position, strict=True)
+            ]
+            rows[f"{name}[{', '.join(labels)}]" if labels else name] = array.values[position]
+    return pd.Series(rows, dtype=float)

@@ -1,0 +1,48 @@
+"""One band from several models of the same spread."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from zoo.analysis.bands import STATISTICS, bands
+from zoo.errors import InputError
+
+STACKED = "stacked"
+_SAME_SPREAD = 0.01
+"""In basis points."""
+
+
+def stack_bands(
+    components: Mapping[str, xr.DataArray], weights: Mapping[str, float], name: str, prob: float
+) -> xr.Dataset:
+    """Each model's band on one component, and their mixture's, by (date, tenor, model)."""
+    for model, draws in components.items():
+        if name not in draws["component"]:
+            listed = ", ".join(draws["component"].values[:-2])
+            raise InputError(f"{model} has no component '{name}'. Choose from: {listed}.")
+    aligned = dict(
+        zip(
+            components, xr.align(*components.values(), exclude=["sample", "component"]), strict=True
+        )
+    )
+    (first, total), *others = (
+        (m, d.sel(component="total").isel(sample=0)) for m, d in aligned.items()
+    )
+    for model, other in others:
+        gap = abs(other.variable - total.variable)
+        if not gap.notnull().any() or gap.max() > _SAME_SPREAD:
+            raise InputError(
+                f"{first} and {model} do not decompose the same spread on any shared dates and "
+                "tenors, so their bands cannot be mixed. Leave one out."
+            )
+    parts = {model: draws.sel(component=name, drop=True) for model, draws in aligned.items()}
+    own = [bands(part, prob) for part in parts.values()]
+    values = np.concatenate([part.values for part in parts.values()])
+    mass = np.concatenate([np.full(len(part), weights[m] / len(part)) for m, part in parts.items()])
+    levels = [(1 - prob) / 2, 0.5, (1 + prob) / 2]
+    quantiles = np.quantile(values, levels, axis=0, weights=mass, method="inverted_cdf")
+    mixed = zip(STATISTICS, [np.average(values, axis=0, weights=mass), *quantiles], strict=True)
+    mixture = own[0].copy(data=dict(mixed))
+    whole = xr.concat([*own, mixture], "model").assign_coords(model=[*parts, STACKED])
+    return whole.transpose("date", "tenor", "model")

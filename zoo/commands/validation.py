@@ -1,0 +1,162 @@
+"""Commands that compare, check and calibrate."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import zoo
+from zoo.commands.common import (
+    FAILED_DIAGNOSTICS,
+    Assignments,
+    FitFile,
+    ModelName,
+    Out,
+    PriorsFile,
+    Prob,
+    Scheduler,
+    Workers,
+    app,
+    check_out,
+    emit,
+    open_fit,
+    options_of,
+    say,
+)
+from zoo.errors import InputError
+
+SHOWN_ROWS = 12
+
+
+@app.command()
+def compare(
+    files: Annotated[list[Path], Argument(metavar="FIT...")],
+    out: Out = None,
+    by: Annotated[
+        str, Option(help="Leave out each date, cell, series or bank, or the future.")
+    ] = "date",
+    on: Annotated[
+        str | None, Option(metavar="PATTERN", help="Score shared cells, like 'spread:*'.")
+    ] = None,
+    refits: Annotated[int, Option(help="Most refits per model where Pareto k is high.")] = 0,
+    horizon: Annotated[int, Option(help="With --by future: how many dates ahead.")] = 1,
+    start: Annotated[
+        str | None, Option(help="With --by future: the first forecast's date.")
+    ] = None,
+    pointwise: Annotated[Path | None, Option(help="Write each unit's scores as CSV.")] = None,
+    plot_difference: Annotated[Path | None, Option(help="Draw the cumulative difference.")] = None,
+    bands: Annotated[
+        Path | None, Option(help="Write each model's and the stacked band as CSV.")
+    ] = None,
+    plot_bands: Annotated[Path | None, Option(help="Draw those bands.")] = None,
+    component: Annotated[str, Option(help="Of those bands.")] = "liquidity",
+    prob: Prob = 0.9,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+) -> None:
+    """Compare fits by cross-validation."""
+    outputs = [path for path in (out, pointwise, plot_difference, bands, plot_bands) if path]
+    for path in outputs:
+        check_out(path, *files)
+    if len({path.resolve() for path in outputs}) < len(outputs):
+        raise InputError("two outputs name one file. Choose different names.")
+    unit = "future" if by == "future" else f"one-{'cell' if on else by}"
+    title = f"Leave-{unit}-out comparison, best first"
+    if (by, on, refits, horizon, start) == ("date", None, 0, 1, None) and outputs in ([], [out]):
+        table = zoo.compare(files)  # needs no model's code
+        if out is not None:
+            emit(table, out)
+        emit(table, None, title)
+        return
+
+    from zoo.report.plots import check_format, save
+
+    for path in filter(None, (plot_difference, plot_bands)):
+        check_format(path)
+    result = zoo.cross_validate(
+        files,
+        by=by,
+        on=on,
+        refits=refits,
+        horizon=horizon,
+        start=start,
+        scheduler=scheduler,
+        workers=workers,
+    )
+    emit(result.table, None, title)
+    for note in result.notes:
+        say(f"Note: {note}")
+    if out is not None:
+        emit(result.table, out)
+    if pointwise is not None:
+        emit(result.pointwise, pointwise)
+    if plot_difference is not None:
+        save(result.plot_difference(), plot_difference)
+    if bands is not None:
+        emit(result.bands(component, prob=prob), bands)
+    if plot_bands is not None:
+        save(result.plot_bands(component, prob=prob), plot_bands)
+
+
+@app.command()
+def check(
+    file: FitFile,
+    out: Annotated[Path | None, Option(help="Write all sensitivities as CSV.")] = None,
+) -> None:
+    """Say how far a fit's answers rest on its priors, and whether the model fits."""
+    result = open_fit(file, out).check()
+    table = result.sensitivity
+    parameters = table[table["kind"] == "parameter"].nlargest(SHOWN_ROWS, "prior_sensitivity")
+    shown = table[(table["kind"] == "answer") | table.index.isin(parameters.index)]
+    emit(shown, None, "The answers, and the parameters most sensitive to the priors")
+    emit(result.predictive, None, "\nThe data beside the 90% range of simulated data")
+    print(f"\n{result}")
+    if out is not None:
+        emit(table, out)
+
+
+@app.command()
+def calibrate(
+    model: ModelName,
+    files: Annotated[
+        list[Path] | None, Argument(metavar="[FILE...]", help="A panel to take the shape of.")
+    ] = None,
+    replicates: Annotated[int, Option(help="Simulated panels.")] = 100,
+    periods: Annotated[
+        int | None, Option(help="Weeks in each, without a file. Default 52.")
+    ] = None,
+    priors: PriorsFile = None,
+    assignments: Assignments = None,
+    draws: Annotated[int, Option(help="Per chain.")] = 400,
+    tune: Annotated[int, Option(help="Per chain.")] = 400,
+    seed: Annotated[int, Option(help="Random seed.")] = 1,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+    out: Annotated[Path | None, Option(help="Write every quantity's row as CSV.")] = None,
+) -> None:
+    """Measure how often bands hold the truth in data drawn from the priors. Exits 3 on failure."""
+    check_out(out, *files or [])
+    result = zoo.calibrate(
+        model,
+        files or None,
+        replicates=replicates,
+        periods=periods,
+        priors=priors,
+        options=options_of(assignments),
+        draws=draws,
+        tune=tune,
+        seed=seed,
+        scheduler=scheduler,
+        workers=workers,
+    )
+    table = result.table
+    shown = [*table.index[:2], *table[2:].nsmallest(SHOWN_ROWS, "p_value").index]
+    emit(
+        table.loc[shown], None, "Coverage on simulated data: the answers, then the worst parameters"
+    )
+    print(f"\n{result}")
+    if out is not None:
+        emit(table, out)
+    if not result.ok:
+        raise typer.Exit(FAILED_DIAGNOSTICS)

@@ -1,0 +1,66 @@
+"""Joint draws of parameters, states and data from a model's priors."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pymc as pm
+import xarray as xr
+
+from zoo.errors import InputError
+from zoo.inference.graph import Evaluator, Graph
+from zoo.inference.paths import stack_paths
+from zoo.statespace.compiled import Array
+
+LARGEST_CELL = 100.0
+"""In percent. A draw with larger data is one that the zoo would refuse to read."""
+_BATCH, _MOST_BATCHES = 20, 200
+
+
+class PriorDraws(NamedTuple):
+    parameters: xr.Dataset  # along `sample`
+    paths: xr.Dataset  # with the parameters
+    cells: Array  # (sample, date, series), with the model's gaps
+    rejected: int
+
+
+def _candidates(graph: Graph, rng: np.random.Generator) -> Iterator[tuple[dict[str, Array], Array]]:
+    variables = [graph.parameters[name] for name in graph.sampled]
+    draw_parameters = pm.compile(
+        [], variables, mode="FAST_COMPILE", random_seed=int(rng.integers(2**62))
+    )
+    evaluate, gaps = Evaluator(graph), graph.model.observed.isnull().values
+    for _ in range(_MOST_BATCHES):
+        columns = zip(*(draw_parameters() for _ in range(_BATCH)), strict=True)
+        values = dict(zip(graph.sampled, map(np.array, columns), strict=True))
+        for i, (system, kept) in enumerate(evaluate(values)):
+            drawn = {name: value[i] for name, value in values.items()} | kept
+            try:
+                with np.errstate(all="ignore"):
+                    system, unknowns = system.resolve(np.full(gaps.shape, np.nan), rng)
+                    states, cells = system.simulate(len(gaps), rng)
+            except ValueError:  # an explosive system has no covariance to draw from
+                yield drawn, np.full(gaps.shape, np.inf)
+            else:
+                cells = np.where(gaps, np.nan, np.nan_to_num(cells, nan=np.inf))
+                yield drawn | unknowns | {"states": states}, cells
+
+
+def prior_draws(graph: Graph, count: int, rng: np.random.Generator) -> PriorDraws:
+    """Only the data decides which draws are rejected, so posteriors given the rest stay right.
+
+    Priors on the path, from `Model.restrictions`, are not applied.
+    """
+    draws, data, rejected = [], [], 0
+    for drawn, cells in _candidates(graph, rng):
+        if np.nanmax(abs(cells)) > LARGEST_CELL:
+            rejected += 1
+            continue
+        draws.append(drawn)
+        data.append(cells)
+        if len(draws) == count:
+            paths = stack_paths(graph, draws)
+            return PriorDraws(paths[graph.sampled], paths, np.array(data), rejected)
+    raise InputError(
+        f"{graph.model.name}: its priors almost never give data below 100%. Tighten them."
+    )

@@ -1,0 +1,99 @@
+"""Sample a model again with other observed cells: some blanked, or all simulated."""
+
+import inspect
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from hashlib import sha256
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from zoo.inference import sampling
+from zoo.inference.density import Density
+from zoo.inference.graph import Graph
+from zoo.inference.paths import Posterior
+from zoo.inference.priors import Priors
+from zoo.inference.progress import Progress
+from zoo.models.base import Model
+from zoo.statespace.compiled import Array
+
+USABLE_RHAT = 1.05
+"""A refit serves one average, not a band's edges, so it gets a looser limit than a fit."""
+
+_last_compiled: dict[str, Density] = {}
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A model with its priors and sampler settings: all that a worker needs."""
+
+    model: Model
+    priors: Priors
+    settings: sampling.Settings
+
+    def structure(self) -> str:
+        """Names all but the observed values: the same for problems that share compiled code."""
+        kind, source = type(self.model), ""
+        with suppress(OSError, TypeError):  # the zoo's own code is hashed with the package
+            source = inspect.getsource(inspect.getmodule(kind) or kind)
+        parts = (kind.__name__, source, self.model.options, self.priors.to_toml())
+        return sha256(f"{parts}{self.model.panel.to_csv()}".encode()).hexdigest()
+
+    def name(self, purpose: str) -> str:
+        """For the store of finished tasks."""
+        cells = sha256(np.nan_to_num(self.model.observed.values, nan=np.inf).tobytes()).hexdigest()
+        return f"{purpose} {self.structure()} {cells} {asdict(replace(self.settings, cores=1))}"
+
+    def seeded(self, *numbers: int) -> "Problem":
+        """With a seed that belongs to the task with these numbers."""
+        seed = np.random.SeedSequence([self.settings.seed, *numbers]).generate_state(1)[0]
+        return replace(self, settings=replace(self.settings, seed=int(seed)))
+
+    def blanking(self, cells: Array) -> "Problem":
+        return replace(
+            self, model=self.model.copy_with(np.where(cells, np.nan, self.model.observed))
+        )
+
+    def posterior(self, draws: xr.Dataset) -> Posterior:
+        settings = self.settings
+        return Posterior(
+            Graph(self.model, self.priors), draws, settings.seed, settings.cores, Progress(False)
+        )
+
+    def sample(self) -> tuple[Posterior, dict[str, Any]]:
+        """The posterior, and its `rhat` and `divergences`."""
+        import arviz as az
+
+        graph, structure, quiet = Graph(self.model, self.priors), self.structure(), Progress(False)
+        if structure not in _last_compiled:
+            _last_compiled.clear()
+            _last_compiled[structure] = Density(graph)
+        density = _last_compiled[structure].with_data_of(graph)
+        draws, statistics, *_ = sampling.sample(graph, self.settings, quiet, density)
+        free = draws[[variable.name for variable in graph.pymc.free_RVs]]
+        rhat = (
+            max(float(v.max()) for v in az.rhat(free).values())
+            if draws.sizes["chain"] > 1
+            else np.nan
+        )
+        verdict = {"rhat": rhat, "divergences": int(statistics["diverging"].sum())}
+        return Posterior(graph, draws, self.settings.seed, self.settings.cores, quiet), verdict
+
+
+def terms_given(problem: Problem, y: Array) -> xr.DataTree:
+    """Sample a problem with blanked cells, and score the whole data `y` in each draw.
+
+    `held_out` is log p(blanked cells | the rest), and `one_step` has the filter's terms by date.
+    """
+    posterior, verdict = problem.sample()
+
+    def score(draw: Any) -> tuple[Array, float]:
+        return draw.system.terms(y).one_step, draw.system.terms(posterior.y).one_step.sum()
+
+    one_step, kept = map(np.array, zip(*posterior.map("", score, posterior.numbers), strict=True))
+    terms = {
+        "held_out": (("chain", "draw"), (one_step.sum(axis=1) - kept).reshape(posterior.shape)),
+        "one_step": (("chain", "draw", "date"), one_step.reshape(*posterior.shape, -1)),
+    }
+    return xr.DataTree(xr.Dataset(terms, attrs=verdict))

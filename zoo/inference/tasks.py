@@ -1,0 +1,100 @@
+"""Independent tasks on local processes or a Dask cluster. Finished ones are stored, not redone."""
+
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from zoo.caching import package_hash
+from zoo.errors import InputError
+from zoo.inference import store
+from zoo.inference.progress import Progress
+from zoo.io.files import cache_folder
+
+type Call = Callable[[], xr.DataTree]
+"""Picklable, and complete with its seed, so that its result does not depend on where it runs."""
+
+CONNECT_SECONDS = 10
+_ONE_AT_A_TIME = threading.RLock()
+
+
+def _alone(call: Call) -> xr.DataTree:
+    """A Dask worker may have several threads, but PyTensor cannot compile on two at once."""
+    with _ONE_AT_A_TIME:
+        return call()
+
+
+@dataclass(frozen=True)
+class Runner:
+    """`scheduler` is a Dask address. Without one, `workers` local processes share the tasks."""
+
+    progress: Progress
+    workers: int = 1
+    scheduler: str | None = None
+
+    def results(self, calls: Mapping[str, Call]) -> Iterator[tuple[str, xr.DataTree]]:
+        """Each call's name and result, as they finish."""
+        if self.scheduler and calls:
+            yield from self._on_dask(calls)
+        elif min(self.workers, len(calls)) <= 1:
+            yield from ((name, call()) for name, call in calls.items())
+        else:
+            from joblib import Parallel, delayed
+
+            pool = Parallel(min(self.workers, len(calls)), return_as="generator_unordered")
+            yield from pool(delayed(_named)(name, call) for name, call in calls.items())
+
+    def _on_dask(self, calls: Mapping[str, Call]) -> Iterator[tuple[str, xr.DataTree]]:
+        try:
+            from distributed import Client, as_completed
+        except ImportError:
+            raise InputError("--scheduler needs Dask. Install liquidity-zoo[dask].") from None
+        try:
+            client: Any = Client(self.scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"no Dask scheduler answers at {self.scheduler} ({error}). Check the address."
+            ) from None
+        with client:
+            self.progress.say(f"Dask has {len(client.nthreads())} workers.")
+            theirs = set(client.run(package_hash).values())
+            if theirs - {package_hash()}:
+                raise InputError("a Dask worker has another release of the zoo. Install this one.")
+            futures = [client.submit(_named, *item, pure=False) for item in calls.items()]
+            for future in as_completed(futures, loop=client.loop):
+                yield future.result()
+
+    def stored(self, label: str, calls: Mapping[str, Call]) -> list[xr.DataTree]:
+        """The results in order. A call's name must say all that its result depends on."""
+        paths = {name: _path(name) for name in calls}
+        done = {name: tree for name, path in paths.items() if (tree := _load(path)) is not None}
+        if done:
+            self.progress.say(f"{label}: {len(done)} of {len(calls)} are already stored.")
+        waiting = {name: call for name, call in calls.items() if name not in done}
+        if waiting:
+            with self.progress.bar(label, len(calls)) as update:
+                for name, tree in self.results(waiting):
+                    store.save(tree, paths[name])
+                    done[name] = tree
+                    update(len(done))
+        return [done[name] for name in calls]
+
+
+def _named(name: str, call: Call) -> tuple[str, xr.DataTree]:
+    return name, _alone(call)
+
+
+def _path(name: str) -> Path:
+    key = sha256(f"{package_hash()}{name}".encode()).hexdigest()
+    return cache_folder() / "tasks" / f"{key}.nc"
+
+
+def _load(path: Path) -> xr.DataTree | None:
+    try:
+        return xr.load_datatree(path, engine="h5netcdf")
+    except (OSError, ValueError, KeyError, RuntimeError):
+        return None

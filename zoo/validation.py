@@ -1,0 +1,211 @@
+"""Cross-validate fits, and calibrate models: the functions that refit, and their results."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import xarray as xr
+
+from zoo import api
+from zoo.analysis import comparison
+from zoo.analysis.stacking import stack_bands
+from zoo.errors import InputError, unknown
+from zoo.inference.priors import Overrides
+from zoo.inference.progress import Progress
+from zoo.inference.tasks import Runner
+from zoo.io.dates import parse_date
+from zoo.io.files import PathLike
+from zoo.io.read import Data
+from zoo.result import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from zoo.analysis.calibration import Calibration
+    from zoo.analysis.scores import Fitted
+
+UNITS = ("date", "cell", "series", "bank", "future")
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`table` is best first, `pointwise` is by (model, unit), and `notes` qualify both."""
+
+    table: pd.DataFrame
+    pointwise: xr.Dataset
+    notes: list[str]
+    fits: dict[str, Fit]
+
+    def _labels(self) -> dict[str, Any]:
+        converged = all(fit.diagnostics.ok for fit in self.fits.values())
+        return {"simulated": int(self.table.attrs["simulated"]), "converged": int(converged)}
+
+    def difference(self) -> pd.DataFrame:
+        """Each model's score minus the best one's, cumulated over dates."""
+        if "date" not in self.pointwise.coords:
+            raise InputError("scores by series or bank have no dates. Compare by date or by cell.")
+        elpd = self.pointwise["elpd"].groupby("date").sum().transpose("date", "model").to_pandas()
+        best = self.table.index[0]
+        return elpd.sub(elpd[best], axis=0).cumsum().drop(columns=best)
+
+    def bands(self, component: str = "liquidity", *, prob: float = 0.9) -> xr.Dataset:
+        """Every model's band, and as the model `stacked` their mixture by stacking weights."""
+        draws = {name: fit.draws() for name, fit in self.fits.items()}
+        weights = self.table.attrs["weights"]
+        title = {"model": "comparison", "title": component, "output": component}
+        return stack_bands(draws, weights, component, prob).assign_attrs(self._labels() | title)
+
+    def plot_difference(self, *, ax: "Axes | None" = None) -> "Figure":
+        from zoo.report.plots import plot_difference
+
+        return plot_difference(self.difference(), self.table.index[0], self._labels(), ax)
+
+    def plot_bands(
+        self,
+        component: str = "liquidity",
+        *,
+        prob: float = 0.9,
+        tenor: str | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        from zoo.report.plots import plot_bands, select
+
+        summary = self.bands(component, prob=prob).rename(model="line")
+        return plot_bands(summary if tenor is None else select(summary, "tenor", [tenor]), ax)
+
+
+def _runner(progress: bool, scheduler: str | None, workers: int | None) -> Runner:
+    from zoo.inference.sampling import available_cores, check_count
+
+    check_count("workers", workers := available_cores() if workers is None else workers, 1)
+    return Runner(Progress(progress), workers, scheduler)
+
+
+def _fitted(fit: Fit) -> "Fitted":
+    from zoo.analysis.scores import Fitted
+    from zoo.inference.refit import Problem
+    from zoo.inference.sampling import Settings, available_cores
+
+    settings = Settings(**fit.settings | {"cores": available_cores()})
+    return Fitted(Problem(fit._model, fit.priors, settings), fit.tree)
+
+
+def cross_validate(
+    fits: Sequence[Fit | PathLike] | Mapping[str, Fit | PathLike],
+    *,
+    by: str = "date",
+    on: str | None = None,
+    refits: int = 0,
+    horizon: int = 1,
+    start: str | dt.date | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> Comparison:
+    """Score fits by leaving out each `date`, `cell`, `series` or `bank`, or the `future`.
+
+    `on` is a pattern like `spread:*`, to score any models on the cells that they share. Each fit
+    gets up to `refits` refits where Pareto k is high. Forecasts cover the next `horizon` dates from
+    `start` on, by default the sample's middle, and refit as often as they need. `scheduler` is a
+    Dask address; otherwise `workers` local processes share the refits.
+    """
+    from zoo.analysis import future, scores
+    from zoo.inference.sampling import check_count
+
+    named = api.name_fits(fits)
+    if not named:
+        raise InputError("no fit was given. Give one or more, in a list.")
+    if by not in UNITS:
+        raise unknown("unit to leave out", by, UNITS)
+    if on is not None and by not in ("date", "cell"):
+        raise InputError(f"--on scores cells, and cannot go with --by {by}. Leave one out.")
+    if by != "future" and (horizon != 1 or start is not None):
+        raise InputError("--horizon and --start are for forecasts. Add --by future.")
+    check_count("refits", refits, 0)
+    check_count("horizon", horizon, 1)
+    runner, fitted = (
+        _runner(progress, scheduler, workers),
+        {n: _fitted(f) for n, f in named.items()},
+    )
+    models, notes = {name: f.problem.model for name, f in fitted.items()}, []
+    if on is None:
+        comparison.check_comparable({name: fit.tree for name, fit in named.items()})
+        first = next(iter(models.values()))
+    if by == "future":
+        try:
+            position = future.first_origin(first, start and parse_date(start), horizon)
+        except ValueError as error:
+            raise InputError(f"--start: {str(error).rstrip('.')}.") from None
+        found = {
+            n: future.leave_future_out(f, horizon, position, runner) for n, f in fitted.items()
+        }
+        found[future.BASELINE] = future.baseline(first, horizon, position)
+        if any(model.has_regressors for model in models.values()):
+            notes.append(
+                "These models are given each date's regressors, and the random walk is not."
+            )
+    else:
+        units = (
+            scores.shared_units(models, on)
+            if on is not None
+            else {n: scores.own_units(m, by) for n, m in models.items()}
+        )
+        found = {n: scores.leave_out(f, units[n], refits, runner) for n, f in fitted.items()}
+    pointwise = xr.concat(list(found.values()), "model").assign_coords(model=list(found))
+    if on is not None:
+        notes.append(
+            f"Scored on {pointwise.sizes['unit']} shared cells. Each model predicts a cell from "
+            "all its own other data, which differ between models: more data is an advantage."
+        )
+    table = comparison.table_of(pointwise)
+    table.attrs["simulated"] = any(fit.tree.attrs["simulated"] for fit in named.values())
+    own = table if by != "future" else comparison.table_of(pointwise.sel(model=list(named)))
+    table.attrs["weights"] = own["weight"].to_dict()
+    notes += [
+        f"{n} did not converge: do not rely on its row."
+        for n, f in named.items()
+        if not f.diagnostics.ok
+    ]
+    return Comparison(table, pointwise, notes + comparison.cautions(pointwise), named)
+
+
+def calibrate(
+    model: str,
+    data: Data | None = None,
+    *,
+    replicates: int = 100,
+    periods: int | None = None,
+    priors: Overrides = None,
+    options: Mapping[str, Any] | None = None,
+    draws: int = 400,
+    tune: int = 400,
+    seed: int = 1,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = True,
+) -> "Calibration":
+    """Fit panels simulated from the priors, and measure how often bands hold the truth.
+
+    They have the dates, series and gaps of `data`, or else `periods` (52) weeks of the model's
+    own simulation. Each fit has two chains. Finished replicates are stored, so a longer run with
+    the same seed adds to a shorter one.
+    """
+    from zoo.analysis import calibration
+    from zoo.inference.refit import Problem
+    from zoo.inference.sampling import Settings, check_count
+
+    check_count("replicates", replicates, 2)
+    if data is None:
+        simulation = api.simulate(model, seed=seed, periods=periods or 52)
+        data, options = simulation.panel, simulation.options | dict(options or {})
+    elif periods is not None:
+        raise InputError("--periods is for a simulated layout. Give it or data, not both.")
+    graph = api._graph(model, data, priors, options, True)
+    chosen = {"draws": draws, "tune": tune, "seed": seed, "chains": 2, "cores": 1, "paths": 200}
+    problem = Problem(
+        graph.model, graph.priors, Settings(**graph.model.sampler_settings() | chosen)
+    )
+    return calibration.calibrate(problem, replicates, _runner(progress, scheduler, workers))
