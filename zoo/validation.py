@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -89,7 +89,7 @@ def _fitted(fit: Fit) -> "Fitted":
     from zoo.inference.refit import Problem
     from zoo.inference.sampling import Settings, available_cores
 
-    settings = Settings(**fit.settings | {"cores": available_cores()})
+    settings = replace(Settings(**fit.settings), cores=available_cores())
     return Fitted(Problem(fit._model, fit.priors, settings), fit.tree)
 
 
@@ -204,7 +204,14 @@ def calibrate(
     elif periods is not None:
         raise InputError("--periods is for a simulated layout. Give it or data, not both.")
     graph = api._graph(model, data, priors, options, True)
-    chosen = {"draws": draws, "tune": tune, "seed": seed, "chains": 2, "cores": 1, "paths": 200}
+    chosen: dict[str, Any] = {
+        "draws": draws,
+        "tune": tune,
+        "seed": seed,
+        "chains": 2,
+        "cores": 1,
+        "paths": 200,
+    }
     problem = Problem(
         graph.model, graph.priors, Settings(**graph.model.sampler_settings() | chosen)
     )

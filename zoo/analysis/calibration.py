@@ -80,7 +80,7 @@ def replicate(problem: Problem) -> xr.DataTree:
     cells = cells[np.isfinite(cells)]
     ranks = {f"mean {name}": _rank(drawn.mean(["date", "tenor"]), true.mean(), rng)}
     ranks |= {
-        key: _rank(paths[key], value.isel(sample=0, drop=True), rng)
+        str(key): _rank(paths[key], value.isel(sample=0, drop=True), rng)
         for key, value in truth.parameters.items()
         if "date" not in value.dims
     }
@@ -94,7 +94,7 @@ def replicate(problem: Problem) -> xr.DataTree:
 
 def _coverage(inside: dict[str, np.ndarray]) -> dict[str, float]:
     """From each replicate's share of covered values."""
-    row = {}
+    row: dict[str, float] = {}
     for key, values in inside.items():
         row |= {key: values.mean(), f"{key}_error": stats.sem(values)}
     return row

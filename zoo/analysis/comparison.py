@@ -122,7 +122,7 @@ def compare(trees: Mapping[str, xr.DataTree]) -> tuple[pd.DataFrame, list[str]]:
     check_comparable(trees)
     scores = []
     for tree in trees.values():
-        loo, terms = psis_loo(tree), tree["log_likelihood"]["y"].values
+        loo, terms = psis_loo(tree), tree["log_likelihood"].to_dataset()["y"].values
         within = logsumexp(terms, axis=(0, 1)) - np.log(terms[..., 0].size)
         scores.append(
             scores_of(

@@ -46,7 +46,9 @@ class _Refits(az.SamplingWrapper):
         call = {problem.name("terms"): partial(terms_given, problem, y)}
         [result] = self.runner.stored(f"Refit up to {model.panel.dates[first - 1]:%Y-%m-%d}", call)
         self.converged[position] = bool(result.attrs["rhat"] <= USABLE_RHAT)
-        terms = (result["one_step"] - log_slopes(model).sum(axis=1)).isel(date=self.rows)
+        terms = (result.to_dataset()["one_step"] - log_slopes(model).sum(axis=1)).isel(
+            date=self.rows
+        )
         # ArviZ takes its relative efficiency from a posterior, for which the fit's score will do.
         posterior = terms[..., :position].sum("date").to_dataset(name="score")
         return xr.DataTree.from_dict({"posterior": posterior, "terms": terms.to_dataset(name="y")})
@@ -55,7 +57,7 @@ class _Refits(az.SamplingWrapper):
         return fitted_model
 
     def log_likelihood__i(self, excluded_obs: np.ndarray, idata__i: xr.DataTree) -> xr.DataArray:
-        return idata__i["terms"]["y"].isel(date=excluded_obs)
+        return idata__i["terms"].to_dataset()["y"].isel(date=excluded_obs)
 
 
 def first_origin(model: Model, start: Any, horizon: int) -> int:
@@ -78,7 +80,10 @@ def leave_future_out(
     if "date" in fitted.tree["posterior"].dims:
         raise InputError("a fit that samples its states cannot forecast. Fit with the filter.")
     refits, model = _Refits(fitted, runner), fitted.problem.model
-    own = fitted.tree["one_step_log_likelihood"]["y"] - log_slopes(model).sum(axis=1)[refits.rows]
+    own = (
+        fitted.tree["one_step_log_likelihood"].to_dataset()["y"]
+        - log_slopes(model).sum(axis=1)[refits.rows]
+    )
     data = xr.DataTree.from_dict({"log_likelihood": own.to_dataset(name="y")})
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="LFO-CV triggered")  # slow, but not wrong

@@ -127,7 +127,7 @@ def shared_units(models: Mapping[str, Model], pattern: str) -> dict[str, Units]:
 def _terms(fitted: Fitted, units: Units) -> tuple[xr.Dataset, np.ndarray]:
     """The draws used, and in each log p(unit | all other cells), (chain, draw, unit)."""
     if list(units.labels) == ["date"]:
-        return fitted.draws(2**62), fitted.tree["log_likelihood"]["y"].values
+        return fitted.draws(2**62), fitted.tree["log_likelihood"].to_dataset()["y"].values
     is_cell = len(units.labels) == 2
     budget = MOST_TERMS if is_cell else MOST_FILTER_RUNS
     draws = fitted.draws(max(budget // len(units), 400))
@@ -173,7 +173,7 @@ def leave_out(fitted: Fitted, units: Units, refits: int, runner: Runner) -> xr.D
     problems = [fitted.problem.blanking(units.of_cell == unit).seeded(unit) for unit in worst]
     calls = {problem.name("terms"): partial(terms_given, problem, y) for problem in problems}
     for unit, result in zip(worst, runner.stored("Refits", calls), strict=True):
-        elpd[unit], k[unit] = mean_density(result["held_out"].values)
+        elpd[unit], k[unit] = mean_density(result.to_dataset()["held_out"].values)
         k[unit] = k[unit] if result.attrs["rhat"] <= USABLE_RHAT else np.inf
     within = logsumexp(terms, axis=(0, 1)) - np.log(terms[..., 0].size)
     refitted = np.isin(np.arange(len(k)), worst)

@@ -72,7 +72,10 @@ def sensitivity(posterior: Posterior, tree: xr.DataTree, prior: PriorDraws) -> p
 
     scaled = {
         "log_prior": _log_prior(posterior, paths, numbers),
-        "log_likelihood": tree["one_step_log_likelihood"]["y"].sum("date").values[where],
+        "log_likelihood": tree["one_step_log_likelihood"]
+        .to_dataset()["y"]
+        .sum("date")
+        .values[where],
     }
     groups = {name: xr.Dataset({"all": ("sample", values)}) for name, values in scaled.items()}
     groups["posterior"] = after.drop_vars("sample")
