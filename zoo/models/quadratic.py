@@ -313,7 +313,7 @@ class Quadratic(AffineSpread):
 
     def sampler_settings(self) -> dict[str, Any]:
         if self.options.likelihood != "exact":
-            return {"target_accept": 0.98, "tune": 1000, "draws": 2500}
+            return {"target_accept": 0.99, "tune": 1000, "draws": 2000}
         # The paths' common level mixes slowly. With this many coordinates, low-rank adaptation
         # takes three times as long and mixes no better.
         return {
