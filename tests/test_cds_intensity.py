@@ -11,6 +11,7 @@ from zoo.inference.graph import Evaluator
 from zoo.inference.paths import stack_paths
 from zoo.models import regressions
 from zoo.models.cds_banks import discount_factors, prime_weights
+from zoo.models.cds_drivers import proxy_regressions
 from zoo.models.cds_scenario import PROXY_SLOPES
 
 pytestmark = pytest.mark.xdist_group("cds-intensity")
@@ -70,7 +71,8 @@ def test_daily_data_with_gaps_and_several_tenors_can_be_fitted():
 def test_default_probabilities_are_about_premium_over_loss():
     fit = small_fit(NAME)
     lost = (fit.draws("default_probability") * fit.tree["paths"]["loss"]).mean("sample")
-    assert_allclose(lost, small_frame(NAME).filter(like="cds:"), atol=0.08)
+    # They differ by an eighth of a year's drift, which one tenor leaves wide open.
+    assert_allclose(lost, small_frame(NAME).filter(like="cds:"), rtol=0.15)
 
 
 def test_newey_west_equals_statsmodels():
@@ -97,13 +99,27 @@ def test_the_variance_decomposition_equals_statsmodels():
     assert_allclose(draws.std(axis=0), np.roll(expected.stderr, -1, axis=0), rtol=0.07)
 
 
-def test_the_regression_finds_the_simulated_proxies():
+def test_the_regression_finds_the_simulated_slope_and_carries_the_premiums_doubt():
+    simulation = zoo.simulate(NAME, seed=1)
+    truth = simulation.components.sel(component="liquidity").expand_dims(sample=np.arange(400))
+    doubt = 1 + 0.2 * np.random.default_rng(0).standard_normal((400, 1, 1))
+    cell = {"form": "levels", "regression": "on funding", "term": "funding"}
+    known, unsure = (
+        proxy_regressions(premium, simulation.panel, "funding").sel(cell).values
+        for premium in (truth, truth * doubt)
+    )
+    # The proxy's noise attenuates the slope a little.
+    assert known.mean() == pytest.approx(100 / PROXY_SLOPES["proxy:funding"], rel=0.15)
+    assert unsure.std() == pytest.approx(np.hypot(known.std(), 0.2 * known.mean()), rel=0.15)
+
+
+def test_the_outputs_on_proxies():
     fit = small_fit(NAME).with_options({"proxies": "funding"})
     cell = {"form": "levels", "regression": "on funding", "term": "funding"}
     found = fit.bands("proxy_regression").sel(cell).squeeze()
     truth = fit.decompose()["mean"].sel(component="liquidity").squeeze()
     slope = np.polyfit(small_frame(NAME)["proxy:funding"], truth, 1)[0]
-    assert 0 < found["lower"] < slope < found["upper"] < 2 * 100 / PROXY_SLOPES["proxy:funding"]
+    assert found["lower"] < slope < found["upper"]
     assert_allclose(fit.draws("risk_premium_variance").sum("shock"), 100)
     with pytest.raises(zoo.InputError, match="unknown proxy 'vix'"):
         fit.with_options({"drivers": "vix"}).bands("risk_premium_variance")

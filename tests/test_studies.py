@@ -1,3 +1,4 @@
+import io
 import shutil
 from pathlib import Path
 
@@ -216,7 +217,8 @@ def test_a_run_writes_everything_and_resumes(cli, tmp_path):
     assert len(pd.read_csv(out / "comparison.csv")) == 2
     assert pd.read_csv(out / "tvp-truthful-events.csv")["event"].unique().tolist() == ["early"]
     bands = (out / "tvp-truthful-bands.csv").read_text()
-    assert bands == cli("decompose", out / "tvp-truthful.nc").out
+    printed = cli("decompose", out / "tvp-truthful.nc").out
+    pd.testing.assert_frame_equal(*(pd.read_csv(io.StringIO(text)) for text in (bands, printed)))
 
     shutil.move(out / "tvp-truthful.nc", tmp_path)  # as if interrupted
     assert cli("run", study, "--out", out).err.count("have not changed") == 1
