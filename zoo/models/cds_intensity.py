@@ -60,6 +60,7 @@ class CdsIntensity(Model):
     spread = "interbank minus OIS"
     Options = CdsOptions
     default_periods = 234
+    start_searches = 2  # not for rival modes: a chain from a scattered start can stall
     has_regressors = True
 
     def __init__(self, panel: Panel, options: Any) -> None:
@@ -108,7 +109,8 @@ class CdsIntensity(Model):
         )
 
     def sampler_settings(self) -> dict[str, Any]:
-        return {"draws": 1500}  # a bank near its floor slows the scatter of drifts
+        # A bank near its floor slows the scatter of drifts, the more so the fewer banks there are.
+        return {"draws": 3500 if len(self.banks) < 12 else 1500}
 
     def pricing_dynamics(self, p: Parameters) -> Process:
         """Each bank's parameters scatter around the panel's. The data pin a bank's volatility, so
