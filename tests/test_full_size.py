@@ -14,6 +14,8 @@ import numpy as np
 import pytest
 
 import zoo
+from zoo.io.study import load_study
+from zoo.io.study_panel import build_panel
 
 pytestmark = pytest.mark.slow
 
@@ -175,3 +177,22 @@ def test_square_root_models_are_recovered_at_the_papers_size(name):
 def test_square_root_models_converge_on_real_data(shared, name, panel):
     levels = fit(name, shared(f"panels/{panel}.csv")).shares().sel(measure="level")
     print(levels.to_dataframe().round(1))
+
+
+def test_a_study_of_daily_files_gives_the_ready_made_panels_bands(shared):
+    sources = (
+        build_panel(load_study("king-lewis", shared("series"))),
+        shared("panels/usd_libor_panel.csv"),
+    )
+    ours, theirs = (
+        fit("tvp-misreporting", data, seed).draws().sel(component="liquidity")
+        for seed, data in enumerate(sources, 1)
+    )
+    gap = abs(ours.mean("sample") - theirs.mean("sample")) / theirs.std("sample")
+    width = ours.std("sample") / theirs.std("sample")
+    print(
+        f"gap in deviations: {gap.max():.2f} at most; widths {width.min():.2f} to {width.max():.2f}"
+    )
+    # Of 1000 paths each, means differ by about 0.045 deviations, and widths by 0.03.
+    assert gap.max() < 0.2
+    assert abs(width - 1).max() < 0.15
