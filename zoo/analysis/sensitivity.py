@@ -1,5 +1,7 @@
 """How much of an answer is the prior: power-scaling sensitivity, and contraction."""
 
+import warnings
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -82,11 +84,13 @@ def sensitivity(posterior: Posterior, tree: xr.DataTree, prior: PriorDraws) -> p
     data = xr.DataTree.from_dict(
         {name: group.rename(sample="draw").expand_dims("chain") for name, group in groups.items()}
     )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="DataTree.ds is deprecated")  # within ArviZ
+        found = {f"{g}_sensitivity": az.psense(data, group=g) for g in ("prior", "likelihood")}
     columns = {
         "median": after.median("sample"),
         "contraction": 1 - (after.map(_width) / before.map(_width)) ** 2,
-        "prior_sensitivity": az.psense(data, group="prior"),
-        "likelihood_sensitivity": az.psense(data, group="likelihood"),
+        **found,
     }
     table = pd.DataFrame({name: flatten(values) for name, values in columns.items()})
     rests = (table["contraction"] < LEAST_CONTRACTION) | (table["prior_sensitivity"] > SENSITIVE)
