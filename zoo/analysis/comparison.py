@@ -36,6 +36,11 @@ def check_comparable(trees: Mapping[str, xr.DataTree]) -> None:
         )
 
 
+def log_mean_density(terms: np.ndarray) -> np.ndarray:
+    """Of log densities (chain, draw, ...), over the draws."""
+    return logsumexp(terms, axis=(0, 1)) - np.log(terms.shape[0] * terms.shape[1])
+
+
 def serial_error(differences: xr.DataArray) -> float:
     """The standard error of a sum over units. Where those have dates, it comes from the dates'
     sums and ArviZ's effective sample size, and so allows for dependence."""
@@ -123,11 +128,10 @@ def compare(trees: Mapping[str, xr.DataTree]) -> tuple[pd.DataFrame, list[str]]:
     scores = []
     for tree in trees.values():
         loo, terms = psis_loo(tree), tree["log_likelihood"].to_dataset()["y"].values
-        within = logsumexp(terms, axis=(0, 1)) - np.log(terms[..., 0].size)
         scores.append(
             scores_of(
                 loo.elpd_i.values,
-                within,
+                log_mean_density(terms),
                 loo.pareto_k.values,
                 loo.good_k,
                 {"date": loo.elpd_i["date"].values},

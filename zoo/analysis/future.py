@@ -73,9 +73,7 @@ def first_origin(model: Model, start: Any, horizon: int) -> int:
     return position
 
 
-def leave_future_out(
-    fitted: Fitted, horizon: int, position: int, runner: Runner, method: str = "approx"
-) -> xr.Dataset:
+def leave_future_out(fitted: Fitted, horizon: int, position: int, runner: Runner) -> xr.Dataset:
     """By origin: `elpd` of the next `horizon` dates together, given only the earlier ones."""
     if "date" in fitted.tree["posterior"].dims:
         raise InputError("a fit that samples its states cannot forecast. Fit with the filter.")
@@ -94,13 +92,13 @@ def leave_future_out(
             horizon,
             "date",
             pointwise=True,
-            method=method,
+            method="approx",
             k_threshold=_GOOD_K,
         )
     origins = position + np.arange(found.n_data_points)
     behind = np.array(sorted(refits.converged))
     behind = behind[np.searchsorted(behind, origins, side="right") - 1]
-    k = np.full(len(origins), np.nan) if found.pareto_k is None else found.pareto_k.values
+    k = found.pareto_k.values
     k = np.where([refits.converged[at] for at in behind], np.where(behind == origins, 0, k), np.inf)
     elpd, dates = found.elpd_i.values, {"date": found.elpd_i["date"].values}
     return scores_of(elpd, elpd + found.p_lfo_i.values, k, _GOOD_K, dates, behind == origins)

@@ -1,6 +1,5 @@
 """Leave-one-out scores by date, cell, series or bank, repaired by refits where PSIS fails."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -10,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import logsumexp
 
-from zoo.analysis.comparison import scores_of
+from zoo.analysis.comparison import log_mean_density, scores_of
 from zoo.errors import InputError
+from zoo.inference.diagnostics import psis_loo
 from zoo.inference.refit import USABLE_RHAT, Problem, terms_given
 from zoo.inference.tasks import Runner
 from zoo.io.series import parse_series
@@ -150,7 +149,7 @@ def _terms(fitted: Fitted, units: Units) -> tuple[xr.Dataset, np.ndarray]:
 def mean_density(terms: np.ndarray) -> tuple[float, float]:
     """The log of the mean of exp(terms), and the Pareto k that says whether that mean is stable."""
     _, k = xr.DataArray(-terms.ravel(), dims="sample").azstats.psislw(dim="sample")
-    return float(logsumexp(terms) - np.log(terms.size)), float(k)
+    return float(log_mean_density(terms)), float(k)
 
 
 def leave_out(fitted: Fitted, units: Units, refits: int, runner: Runner) -> xr.Dataset:
@@ -158,14 +157,9 @@ def leave_out(fitted: Fitted, units: Units, refits: int, runner: Runner) -> xr.D
 
     A refitted unit's k is that of its plain average, and infinite if the refit did not converge.
     """
-    import arviz as az
-
     draws, terms = _terms(fitted, units)
     log_likelihood = xr.Dataset({"y": (("chain", "draw", "unit"), terms)})
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Estimated shape parameter of Pareto")
-        tree = xr.DataTree.from_dict({"posterior": draws, "log_likelihood": log_likelihood})
-        loo = az.loo(tree, pointwise=True)
+    loo = psis_loo(xr.DataTree.from_dict({"posterior": draws, "log_likelihood": log_likelihood}))
     elpd, k = loo.elpd_i.values.copy(), loo.pareto_k.fillna(np.inf).values.copy()
 
     worst = [int(unit) for unit in np.argsort(-k, kind="stable")[:refits] if k[unit] > loo.good_k]
@@ -175,7 +169,7 @@ def leave_out(fitted: Fitted, units: Units, refits: int, runner: Runner) -> xr.D
     for unit, result in zip(worst, runner.stored("Refits", calls), strict=True):
         elpd[unit], k[unit] = mean_density(result.to_dataset()["held_out"].values)
         k[unit] = k[unit] if result.attrs["rhat"] <= USABLE_RHAT else np.inf
-    within = logsumexp(terms, axis=(0, 1)) - np.log(terms[..., 0].size)
+    within = log_mean_density(terms)
     refitted = np.isin(np.arange(len(k)), worst)
     slope = units.log_slope
     return scores_of(elpd - slope, within - slope, k, loo.good_k, units.labels, refitted)

@@ -78,16 +78,16 @@ def _curvature(density: Density, point: Array) -> Array:
     return (rows + rows.T) / 2
 
 
-def _axes(curvature: Array, least: float) -> Array:
+def _axes(curvature: Array) -> Array:
     values, vectors = np.linalg.eigh(curvature)
-    return vectors / np.sqrt(np.abs(values).clip(min=least))
+    return vectors / np.sqrt(np.abs(values).clip(min=0.1))
 
 
 def _climb(density: Density, point: Array) -> Mode:
     """L-BFGS in rounds, each in coordinates whitened by the curvature where the last one ended."""
     height = density(point)[0]
     for _ in range(_ROUNDS):
-        basis = _axes(_curvature(density, point), 0.1)
+        basis = _axes(_curvature(density, point))
 
         def loss(shift: Array, origin: Array = point, basis: Array = basis) -> tuple[float, Array]:
             value, gradient = density(origin + basis @ shift)
@@ -99,7 +99,7 @@ def _climb(density: Density, point: Array) -> Mode:
         if gain < 0.01:
             break
     curvature = _curvature(density, point)
-    return Mode(point, height, np.diag(curvature).clip(min=1) ** -0.5, _axes(curvature, 0.1))
+    return Mode(point, height, np.diag(curvature).clip(min=1) ** -0.5, _axes(curvature))
 
 
 def _distinct(found: list[Mode]) -> list[Mode]:

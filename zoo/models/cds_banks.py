@@ -78,9 +78,10 @@ class RankedSystem(ExtendedSystem):
 
     def measure(self, states: Array, rng: np.random.Generator) -> Array:
         noise = np.sqrt(self.noise_variance) * rng.standard_normal(self.intercept.shape)
-        premia = (self.signal(states) + noise)[:, self.ranking]
+        cells = self.signal(states) + noise
+        premia = cells[:, self.ranking]
         if not np.isfinite(premia).all():
-            return self.signal(states) + noise
+            return cells
         weights = prime_weights(np.where(self.quoted, premia, np.nan), self.safest)
         loans = np.multiply.outer(weights, self.loan_scale).reshape(len(states), -1)
         scale = np.c_[self.scale[:, : -loans.shape[1]], loans]
