@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from zoo.io.panel import Panel
     from zoo.io.proxies import principal_component
     from zoo.models.registry import register
+    from zoo.reporting import save_table, write_report
     from zoo.result import Fit
     from zoo.showcase import demo
     from zoo.studies import run
@@ -40,7 +41,9 @@ __all__ = [
     "read_panel",
     "register",
     "run",
+    "save_table",
     "simulate",
+    "write_report",
 ]
 
 # Imported on first use, so that `zoo --help` starts at once.
@@ -54,6 +57,8 @@ _HOMES = {
     "demo": "showcase",
     "fetch": "io.fetch",
     "run": "studies",
+    "save_table": "reporting",
+    "write_report": "reporting",
     "register": "models.registry",
     "principal_component": "io.proxies",
 }

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from zoo.analysis import comparison
 from zoo.errors import InputError, ZooWarning
 from zoo.inference import store
 from zoo.inference.priors import Overrides, Priors, load_priors
@@ -167,15 +166,12 @@ def compare(fits: Sequence[Fit | PathLike] | Mapping[str, Fit | PathLike]) -> pd
     named = name_fits(fits)
     if len(named) < 2:
         raise InputError("a comparison needs at least two fits. Give more, in a list.")
-    table, cautions = comparison.compare({name: result.tree for name, result in named.items()})
-    failed = [name for name, result in named.items() if not result.diagnostics.ok]
-    for caution in [
-        *(f"{name} did not converge: do not rely on its row." for name in failed),
-        *cautions,
-    ]:
-        warnings.warn(caution, ZooWarning, stacklevel=2)
-    table.attrs["simulated"] = any(result.tree.attrs["simulated"] for result in named.values())
-    return table
+    from zoo.validation import Comparison
+
+    result = Comparison.by_date(named)
+    for note in result.notes:
+        warnings.warn(note, ZooWarning, stacklevel=2)
+    return result.table
 
 
 def simulate(

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from zoo.analysis import answer, tables
 from zoo.analysis import forecast as forecasts
-from zoo.analysis import tables
 from zoo.analysis.bands import bands, check_prob, with_residual
 from zoo.errors import InputError, unknown
 from zoo.inference import store
@@ -91,6 +91,35 @@ class Fit:
             )
         model_class = registry.model_class(self.model)
         return model_class(self.panel, parse_options(model_class.Options, self.options, self.model))
+
+    @property
+    def _kind(self) -> type[Model]:
+        """The model's class, or the defaults of all models where its code is not at hand."""
+        return registry.model_class(self.model) if self.model in registry.names() else Model
+
+    def _paper_events(self) -> dict[str, tables.Window]:
+        """Those that lie within the sample, and span one of its dates at least."""
+        dates = self.panel.dates.strftime("%Y-%m-%d")
+        return {
+            name: (start, end)
+            for name, (start, end) in self._kind.events.items()
+            if dates[0] <= start and end <= dates[-1] and ((start < dates) & (dates <= end)).any()
+        }
+
+    def _headline(self) -> str:
+        return self._kind.headline_among(self.tree[COMPONENTS].to_dataset()["component"].values.tolist())
+
+    def _answer(self, prob: float) -> tuple[str, pd.DataFrame]:
+        """The main result in a sentence, and every component's average by tenor as text."""
+        shares, total = self.shares(prob=prob), self.tree[COMPONENTS].to_dataset()["total"]
+        levels = shares.sel(measure="level")
+        present = (levels["lower"].fillna(0) != 0) | (levels["upper"].fillna(0) != 0)
+        levels = levels.sel(component=present.any("tenor"))
+        distortions = [name for name in self._record("distortions") if name in levels["component"]]
+        text = answer.sentence(
+            shares, total, self.tree.attrs["spread"], self._headline(), distortions
+        )
+        return text, answer.interval_table(levels, "tenor", "component")
 
     def _posterior(self, model: Model) -> "Posterior":
         from zoo.inference.graph import Graph
@@ -193,13 +222,9 @@ class Fit:
 
         By default, the windows of the model's paper that lie within the sample.
         """
-        if windows is None:
-            first, last = self.panel.dates[[0, -1]].strftime("%Y-%m-%d")
-            known = self._model.events.items()
-            windows = {
-                name: (start, end) for name, (start, end) in known if first <= start and end <= last
-            }
-        table = tables.events(self.draws(of), windows, prob)
+        table = tables.events(
+            self.draws(of), self._paper_events() if windows is None else windows, prob
+        )
         return table if self._has_mean(of) else table.assign(mean=table["mean"].where(False))
 
     def forecast(self, horizon: int, of: str = COMPONENTS, *, prob: float = 0.9) -> xr.Dataset:
@@ -263,15 +288,26 @@ class Fit:
         prob: float = 0.9,
         tenor: str | None = None,
         components: Sequence[str] | None = None,
+        events: Mapping[str, tables.Window] | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """Medians and bands, one panel per tenor. The data behind it is `bands(of)`."""
+        """Medians and bands, one panel per tenor. The data behind it is `bands(of)`.
+
+        `events` are windows `{name: (start, end)}` to shade.
+        """
         from zoo.report.plots import plot_bands
 
         summary = self._for_plot(of, prob, tenor, components)
         if components is None and of == COMPONENTS:
             summary = summary.drop_sel(component="residual", errors="ignore")
-        return plot_bands(summary, ax)
+        if events and "date" not in summary.dims:
+            raise InputError(f"'{of}' has no dates to mark events on. Leave the events out.")
+        dates = self.panel.dates
+        spans = {
+            name: dates[list(tables.positions(dates, name, window))]
+            for name, window in (events or {}).items()
+        }
+        return plot_bands(summary, ax, spans)
 
     def plot_stack(
         self, of: str = COMPONENTS, *, tenor: str | None = None, ax: "Axes | None" = None
@@ -283,6 +319,13 @@ class Fit:
 
     def __repr__(self) -> str:
         return f"Fit of {self.model} to {self.panel!r}\n{self.diagnostics}"
+
+    def _repr_html_(self) -> str:
+        from zoo.report.cells import flags
+        from zoo.report.html import render
+
+        text, levels = self._answer(0.9)
+        return render("fit", fit=self, flags=flags(self._labels()), answer=text, levels=levels)
 
 
 def _spelled_as_in(summary: xr.Dataset, tenor: str) -> str:

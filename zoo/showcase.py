@@ -5,8 +5,8 @@ from pathlib import Path
 import pandas as pd
 
 from zoo import api
-from zoo.analysis.bands import to_table
-from zoo.io.files import PathLike, bundled, check_writable, csv_text, write_text
+from zoo.io.files import PathLike, bundled, check_writable
+from zoo.reporting import save_table, write_report
 
 MODELS = ("tvp-misreporting", "tvp-truthful")
 PANEL = "simulated_libor_panel.csv"
@@ -16,8 +16,8 @@ SEED = 1
 def demo(out: PathLike = "zoo-demo", *, progress: bool = True) -> pd.DataFrame:
     """Fit the full and the truthful model to a simulated panel, and return their comparison.
 
-    Writes both fits, `comparison.csv`, `bands.csv`, `bands.png` and `stack.png` into `out`.
-    The table's `attrs["converged"]` says whether both fits passed their diagnostics.
+    Writes both fits, `report.html`, `comparison.csv`, `bands.csv`, `bands.png` and `stack.png`
+    into `out`. The table's `attrs["converged"]` says whether both fits passed their diagnostics.
     """
     import matplotlib.pyplot as plt
 
@@ -30,10 +30,10 @@ def demo(out: PathLike = "zoo-demo", *, progress: bool = True) -> pd.DataFrame:
         fits.append(api.fit(model, bundled("data") / PANEL, seed=SEED, progress=progress))
         fits[-1].save(folder / f"{model}.nc")
     table = api.compare(fits)
-    table.attrs["converged"] = all(fit.diagnostics.ok for fit in fits)
-    write_text(folder / "comparison.csv", csv_text(table.reset_index()))
-    write_text(folder / "bands.csv", csv_text(to_table(fits[0].decompose())))
+    save_table(table, folder / "comparison.csv")
+    save_table(fits[0].decompose(), folder / "bands.csv")
     for name, figure in (("bands", fits[0].plot_bands()), ("stack", fits[0].plot_stack())):
         plots.save(figure, folder / f"{name}.png")
         plt.close(figure)
+    write_report(fits, folder / "report.html", progress=progress)
     return table

@@ -15,23 +15,23 @@ import xarray as xr
 import zoo
 from zoo import api
 from zoo.analysis import tables
-from zoo.analysis.bands import to_table
-from zoo.analysis.comparison import check_comparable
+from zoo.analysis.comparison import comparable_groups
 from zoo.errors import InputError, ZooWarning, unknown
 from zoo.inference.priors import Priors, load_priors, override
 from zoo.inference.progress import Progress
 from zoo.inference.tasks import Runner
 from zoo.io import simulated
-from zoo.io.files import PathLike, check_writable, csv_text, read_toml, write_text
+from zoo.io.files import PathLike, check_writable, read_toml, write_text
 from zoo.io.panel import Panel
 from zoo.io.study import FitPlan, Study, load_study
 from zoo.io.study_panel import build_panel
 from zoo.models import registry
 from zoo.models.base import Model
 from zoo.models.options import option_values, output_options, parse_options
+from zoo.reporting import save_table, write_report
 from zoo.result import Fit
 
-PANEL, COMPARISON = "study-panel.csv", "comparison.csv"
+PANEL, COMPARISON, REPORT = "study-panel.csv", "comparison.csv", "report.html"
 
 
 @dataclass(frozen=True)
@@ -175,8 +175,8 @@ def _write_tables(name: str, fit: Fit, study: Study, folder: Path) -> None:
     else:
         (folder / f"{name}-events.csv").unlink(missing_ok=True)  # it would describe an older fit
     for kind, summary in summaries.items():
-        write_text(folder / f"{name}-{kind}.csv", csv_text(to_table(summary)))
-    write_text(folder / f"{name}-parameters.csv", csv_text(fit.summary().reset_index()))
+        save_table(summary, folder / f"{name}-{kind}.csv")
+    save_table(fit.summary(), folder / f"{name}-parameters.csv")
     write_text(folder / f"{name}-notes.txt", "\n".join([str(fit), *fit.notes, ""]))
     plots.save(figure := fit.plot_bands(), folder / f"{name}-bands.png")
     plt.close(figure)
@@ -184,18 +184,8 @@ def _write_tables(name: str, fit: Fit, study: Study, folder: Path) -> None:
 
 def _compare(fits: dict[str, Fit]) -> pd.DataFrame:
     """LOO within each `group` of fits that observe the same cells. Empty if there is none."""
-    groups: list[dict[str, Fit]] = []
-    for name, fit in fits.items():
-        for group in groups:
-            try:
-                check_comparable({key: f.tree for key, f in {**group, name: fit}.items()})
-            except InputError:
-                continue
-            group[name] = fit
-            break
-        else:
-            groups.append({name: fit})
-    compared = [api.compare(group) for group in groups if len(group) > 1]
+    groups = comparable_groups({name: fit.tree for name, fit in fits.items()})
+    compared = [api.compare({name: fits[name] for name in g}) for g in groups if len(g) > 1]
     numbered = [table.assign(group=i) for i, table in enumerate(compared, 1)]
     return pd.concat(numbered) if numbered else pd.DataFrame()
 
@@ -208,7 +198,7 @@ def run(
     scheduler: str | None = None,
     progress: bool = True,
 ) -> dict[str, Fit]:
-    """Fit every model of a study file, and write the fits, tables and figures into `out`.
+    """Fit every model of a study file, and write the fits, tables, figures and report into `out`.
 
     `study` may name a bundled study. Data files are looked for in `data`, or else beside the study
     file. A fit in `out` whose inputs have not changed is kept, so an interrupted run resumes.
@@ -233,7 +223,8 @@ def run(
     write_text(folder / PANEL, text := panel.to_csv())
     if panel.simulated:
         simulated.write_label(folder / PANEL, text, {})
-    (folder / COMPARISON).unlink(missing_ok=True)
+    for stale in (COMPARISON, REPORT):
+        (folder / stale).unlink(missing_ok=True)
     done = {}
     for name, fit in _fits(jobs, panel, folder, progress, scheduler):
         if not fit.diagnostics.ok:
@@ -242,9 +233,11 @@ def run(
         done[name] = fit
     fits = {job.name: done[job.name] for job in jobs}
     if len(table := _compare(fits)):
-        write_text(folder / COMPARISON, csv_text(table.reset_index()))
+        save_table(table, folder / COMPARISON)
     if alone := [name for name in fits if name not in table.index and len(fits) > 1]:
         Progress(progress).say(
             f"Not compared, as no other fit has the same series: {', '.join(alone)}."
         )
+    events = plan.events or None
+    write_report(fits, folder / REPORT, title=plan.title or None, events=events, progress=progress)
     return fits

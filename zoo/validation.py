@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 import xarray as xr
@@ -39,9 +39,31 @@ class Comparison:
     notes: list[str]
     fits: dict[str, Fit]
 
+    @classmethod
+    def of(
+        cls, fits: dict[str, Fit], pointwise: xr.Dataset, notes: list[str], good_k: float = 0.7
+    ) -> Self:
+        """From scores of these fits, and perhaps of a baseline, which has no band to weigh."""
+        table = own = comparison.table_of(pointwise, good_k)
+        if len(table) > len(fits):
+            own = comparison.table_of(pointwise.sel(model=list(fits)), good_k)
+        failed = [name for name, fit in fits.items() if not fit.diagnostics.ok]
+        table.attrs = {
+            "simulated": any(fit.tree.attrs["simulated"] for fit in fits.values()),
+            "converged": not failed,
+            "weights": own["weight"].to_dict(),
+        }
+        unsound = [f"{name} did not converge: do not rely on its row." for name in failed]
+        return cls(table, pointwise, [*notes, *unsound, *comparison.cautions(pointwise)], fits)
+
+    @classmethod
+    def by_date(cls, fits: dict[str, Fit]) -> Self:
+        """From the terms that the fits hold."""
+        pointwise, good_k = comparison.stored_scores({name: fit.tree for name, fit in fits.items()})
+        return cls.of(fits, pointwise, [], good_k)
+
     def _labels(self) -> dict[str, Any]:
-        converged = all(fit.diagnostics.ok for fit in self.fits.values())
-        return {"simulated": int(self.table.attrs["simulated"]), "converged": int(converged)}
+        return {key: int(self.table.attrs[key]) for key in ("simulated", "converged")}
 
     def difference(self) -> pd.DataFrame:
         """Each model's score minus the best one's, cumulated over dates."""
@@ -160,16 +182,7 @@ def cross_validate(
             f"Scored on {pointwise.sizes['unit']} shared cells. Each model predicts a cell from "
             "all its own other data, which differ between models: more data is an advantage."
         )
-    table = comparison.table_of(pointwise)
-    table.attrs["simulated"] = any(fit.tree.attrs["simulated"] for fit in named.values())
-    own = table if by != "future" else comparison.table_of(pointwise.sel(model=list(named)))
-    table.attrs["weights"] = own["weight"].to_dict()
-    notes += [
-        f"{n} did not converge: do not rely on its row."
-        for n, f in named.items()
-        if not f.diagnostics.ok
-    ]
-    return Comparison(table, pointwise, notes + comparison.cautions(pointwise), named)
+    return Comparison.of(named, pointwise, notes)
 
 
 def calibrate(

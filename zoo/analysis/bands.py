@@ -38,8 +38,11 @@ def with_residual(components: xr.Dataset) -> xr.DataArray:
     return xr.concat([parts, *closing], "component").transpose(*parts.dims)
 
 
-def to_table(summary: xr.Dataset) -> pd.DataFrame:
+def to_table(summary: xr.Dataset | pd.DataFrame) -> pd.DataFrame:
     """A summary as a flat table: its dimensions, other coordinates, then its variables."""
+    if isinstance(summary, pd.DataFrame):
+        is_plain = isinstance(summary.index, pd.RangeIndex) and summary.index.name is None
+        return summary.reset_index(drop=is_plain)
     dims = list(next(iter(summary.data_vars.values())).dims)
     if not dims:
         return pd.DataFrame({name: [value.item()] for name, value in summary.items()})

@@ -12,7 +12,7 @@ from zoo.analysis.sensitivity import flatten
 from zoo.errors import InputError
 from zoo.inference.graph import Graph
 from zoo.inference.paths import components
-from zoo.inference.prior_draws import prior_draws
+from zoo.inference.prior_draws import restricted_draw
 from zoo.inference.refit import USABLE_RHAT, Problem
 from zoo.inference.store import with_parameters
 from zoo.inference.tasks import Runner
@@ -60,7 +60,7 @@ def _rank(draws: xr.DataArray, truth: xr.DataArray, rng: np.random.Generator) ->
 
 def replicate(problem: Problem) -> xr.DataTree:
     rng = np.random.default_rng([problem.settings.seed, 1])
-    truth = prior_draws(Graph(problem.model, problem.priors), 1, rng)
+    truth = restricted_draw(Graph(problem.model, problem.priors), rng)
     model = problem.model.simulated_as(truth.cells[0])
     try:
         posterior, verdict = replace(problem, model=model).sample()
@@ -71,7 +71,7 @@ def replicate(problem: Problem) -> xr.DataTree:
         return xr.DataTree(xr.Dataset(attrs={"error": str(error)[:200]}))
 
     drawn, true = (components(model, p)["parts"] for p in (paths, truth.paths))
-    name = model.headline if model.headline in true["component"] else true["component"].values[0]
+    name = model.headline_among(true["component"].values.tolist())
     drawn, true = (
         drawn.sel(component=name, drop=True),
         true.sel(component=name, drop=True)[0].drop_vars("sample"),
@@ -141,10 +141,5 @@ def calibrate(problem: Problem, count: int, runner: Runner) -> Calibration:
     if slow := int((~(replicates["rhat"] <= USABLE_RHAT)).sum()):
         notes.append(
             f"{slow} fits had an R-hat above {USABLE_RHAT}. They are counted: try more --draws."
-        )
-    if potentials := Graph(problem.model, problem.priors).pymc.potentials:
-        notes.append(
-            f"The fits use the prior {potentials[0].name}, which the simulations cannot, so a "
-            "failure need not be the filter's."
         )
     return Calibration(_summary(replicates), replicates, notes)

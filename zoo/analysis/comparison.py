@@ -1,6 +1,7 @@
 """From scores by unit to a comparison table and its cautions."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,20 @@ def check_comparable(trees: Mapping[str, xr.DataTree]) -> None:
             f"{shown[0]} in the first and {shown[1]} in the second. Fit both to the same series "
             "and dates."
         )
+
+
+def comparable_groups(trees: Mapping[str, xr.DataTree]) -> list[list[str]]:
+    """The names, grouped by the values that their fits observe."""
+    groups: list[list[str]] = []
+    for name, tree in trees.items():
+        for group in groups:
+            with suppress(InputError):
+                check_comparable({group[0]: trees[group[0]], name: tree})
+                group.append(name)
+                break
+        else:
+            groups.append([name])
+    return groups
 
 
 def log_mean_density(terms: np.ndarray) -> np.ndarray:
@@ -122,23 +137,18 @@ def cautions(pointwise: xr.Dataset) -> list[str]:
     return [*notes, caution]
 
 
-def compare(trees: Mapping[str, xr.DataTree]) -> tuple[pd.DataFrame, list[str]]:
-    """The table and its cautions from the stored terms by date, which need no model's code."""
+def stored_scores(trees: Mapping[str, xr.DataTree]) -> tuple[xr.Dataset, float]:
+    """Scores by (model, unit) from the stored terms by date, and the limit of Pareto k.
+
+    They need no model's code.
+    """
     check_comparable(trees)
     scores = []
     for tree in trees.values():
         loo, terms = psis_loo(tree), tree["log_likelihood"].to_dataset()["y"].values
-        scores.append(
-            scores_of(
-                loo.elpd_i.values,
-                log_mean_density(terms),
-                loo.pareto_k.values,
-                loo.good_k,
-                {"date": loo.elpd_i["date"].values},
-            )
-        )
-    pointwise = xr.concat(scores, "model").assign_coords(model=list(trees))
-    return table_of(pointwise, loo.good_k), cautions(pointwise)
+        elpd, k, dates = loo.elpd_i.values, loo.pareto_k.values, loo.elpd_i["date"].values
+        scores.append(scores_of(elpd, log_mean_density(terms), k, loo.good_k, {"date": dates}))
+    return xr.concat(scores, "model").assign_coords(model=list(trees)), loo.good_k
 
 
 def scores_of(

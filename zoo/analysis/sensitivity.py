@@ -26,9 +26,7 @@ def answers(model: Model, paths: xr.Dataset) -> xr.Dataset:
     parts = path_draws.components(model, paths)["parts"].astype(float)
     levels = parts.where(model.total.notnull()).mean("date").mean("tenor")
     true = levels.drop_sel(component=list(model.distortions), errors="ignore").sum("component")
-    name = (
-        model.headline if model.headline in levels["component"] else levels["component"].values[0]
-    )
+    name = model.headline_among(levels["component"].values.tolist())
     level = levels.sel(component=name, drop=True)
     found = {f"mean {name}": level, f"{name} share": 100 * level / true}
     for name in model.watched:

@@ -29,7 +29,7 @@ Files = Annotated[
     list[Path], Argument(metavar="FILE...", help="Data files, joined by date, or a study file.")
 ]
 FitFile = Annotated[Path, Argument(metavar="FIT", help="A file written by `zoo fit`.")]
-Out = Annotated[Path | None, Option(help="Write a CSV file instead of printing.")]
+Out = Annotated[Path | None, Option(help="Write a CSV file, or LaTeX if it ends in .tex.")]
 Prob = Annotated[float, Option(help="Probability inside the equal-tailed band.")]
 Of = Annotated[str, Option(help="An output from `zoo outputs FIT`.")]
 Seed = Annotated[int | None, Option(help="Random seed. By default a new one, which is recorded.")]
@@ -38,6 +38,10 @@ PriorsFile = Annotated[
 ]
 Assignments = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="An option from `zoo list MODEL`.")
+]
+Events = Annotated[
+    list[str] | None,
+    Option("--event", metavar="NAME=START:END", help="Repeatable. Default: the paper's."),
 ]
 TrustUnits = Annotated[
     bool, Option("--trust-units", help="Skip the check that data is in percent.")
@@ -70,6 +74,12 @@ def options_of(assignments: list[str] | None) -> dict[str, str]:
     return pairs(assignments, "--set", "KEY=VALUE")
 
 
+def windows_of(events: list[str] | None) -> dict[str, tuple[str, str]] | None:
+    """None if no event is given, which stands for the paper's."""
+    given = pairs(events, "--event", "NAME=START:END")
+    return {name: window.partition(":")[::2] for name, window in given.items()} or None
+
+
 def check_out(out: Path | None, *inputs: Path) -> None:
     """Before any work: the output can be written, and is not one of the inputs."""
     from zoo.io.files import check_writable
@@ -94,16 +104,14 @@ def open_fit(
 
 
 def emit(result: "pd.DataFrame | xr.Dataset", out: Path | None, title: str | None = None) -> None:
-    """To a CSV file, or else printed: as a table if it has a title, and as CSV if not."""
-    import xarray as xr
-
+    """To a file, or else printed: as a table if it has a title, and as CSV if not."""
     from zoo.analysis.bands import to_table
-    from zoo.io.files import csv_text, write_text
+    from zoo.io.files import csv_text
     from zoo.report.terminal import print_table
 
-    table = to_table(result) if isinstance(result, xr.Dataset) else result.reset_index()
+    table = to_table(result)
     if out is not None:
-        write_text(out, csv_text(table))
+        zoo.save_table(result, out)
         say(f"Wrote {out}.")
     elif title is None:
         sys.stdout.write(csv_text(table))

@@ -55,7 +55,7 @@ def demo(out: Annotated[Path, Option(help="The folder to write to.")] = Path("zo
     """Fit two models to bundled simulated data, compare them and draw the bands."""
     table = zoo.demo(out)
     emit(table, None, "Leave-one-date-out comparison, best first")
-    say(f"Wrote the fits, tables and figures to {out}. Start with {out / 'bands.png'}.")
+    say(f"Wrote the fits, tables and figures to {out}. Start with {out / 'report.html'}.")
     if not table.attrs["converged"]:
         raise typer.Exit(FAILED_DIAGNOSTICS)
 
@@ -152,7 +152,7 @@ def run(
     """Fit every model of a study, compare them and write the tables. Finished fits are kept."""
     import pandas as pd
 
-    from zoo.studies import COMPARISON
+    from zoo.studies import COMPARISON, REPORT
 
     fits = zoo.run(study, out, data=data, scheduler=scheduler)
     for name, result in fits.items():
@@ -161,7 +161,7 @@ def run(
         table = pd.read_csv(out / COMPARISON, index_col=0)
         table.attrs["simulated"] = any(result.panel.simulated for result in fits.values())
         emit(table, None, "Leave-one-date-out comparison, best first")
-    say(f"Wrote the fits, tables and figures to {out}.")
+    say(f"Wrote the fits, tables and figures to {out}. Start with {out / REPORT}.")
     if not all(result.diagnostics.ok for result in fits.values()):
         raise typer.Exit(FAILED_DIAGNOSTICS)
 

@@ -3,19 +3,22 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
+import zoo
 from zoo.commands.common import (
     Assignments,
+    Events,
     FitFile,
     Of,
     Out,
     Prob,
     app,
+    check_out,
     emit,
     open_fit,
-    pairs,
     say,
+    windows_of,
 )
 
 
@@ -68,20 +71,14 @@ def variance(file: FitFile, of: Of = "components", prob: Prob = 0.9, out: Out = 
 @app.command()
 def events(
     file: FitFile,
-    event: Annotated[
-        list[str] | None, Option(metavar="NAME=START:END", help="Repeatable. Default: the paper's.")
-    ] = None,
+    event: Events = None,
     of: Of = "components",
     prob: Prob = 0.9,
     out: Out = None,
     assignments: Assignments = None,
 ) -> None:
     """Changes over event windows, with the probability of each sign."""
-    windows = {}
-    for name, window in pairs(event, "--event", "NAME=START:END").items():
-        start, _, end = window.partition(":")
-        windows[name] = (start, end)
-    table = open_fit(file, out, assignments).events(windows or None, of, prob=prob)
+    table = open_fit(file, out, assignments).events(windows_of(event), of, prob=prob)
     emit(table, out, f"Changes ({table.attrs['unit']}), {100 * prob:g}% bands")
 
 
@@ -122,4 +119,19 @@ def plot(
         else result.plot_bands(of, prob=prob, tenor=tenor)
     )
     save(figure, out)
+    say(f"Wrote {out}.")
+
+
+@app.command()
+def report(
+    files: Annotated[list[Path], Argument(metavar="FIT...")],
+    out: Annotated[Path, Option(help="The HTML file to write.")],
+    title: Annotated[str | None, Option(help="By default the spread's name.")] = None,
+    event: Events = None,
+    prob: Prob = 0.9,
+    check: Annotated[bool, Option(help="Include the findings of `zoo check`.")] = True,
+) -> None:
+    """Write one HTML file with the answer, figures, comparison, diagnostics, priors and data."""
+    check_out(out, *files)
+    zoo.write_report(files, out, title=title, events=windows_of(event), prob=prob, check=check)
     say(f"Wrote {out}.")

@@ -6,15 +6,18 @@ from typing import NamedTuple
 import numpy as np
 import pymc as pm
 import xarray as xr
+from pytensor.graph import graph_replace
 
 from zoo.errors import InputError
-from zoo.inference.graph import Evaluator, Graph
+from zoo.inference.functions import interpret_function
+from zoo.inference.graph import OBSERVED, Evaluator, Graph
 from zoo.inference.paths import stack_paths
 from zoo.statespace.compiled import Array
 
 LARGEST_CELL = 100.0
 """In percent. A draw with larger data is one that the zoo would refuse to read."""
 _BATCH, _MOST_BATCHES = 20, 200
+_CANDIDATES = 100
 
 
 class PriorDraws(NamedTuple):
@@ -64,3 +67,19 @@ def prior_draws(graph: Graph, count: int, rng: np.random.Generator) -> PriorDraw
     raise InputError(
         f"{graph.model.name}: its priors almost never give data below 100%. Tighten them."
     )
+
+
+def restricted_draw(graph: Graph, rng: np.random.Generator) -> PriorDraws:
+    """One draw, with priors on the path applied: they weigh the choice among many candidates."""
+    if not graph.pymc.potentials:
+        return prior_draws(graph, 1, rng)
+    many = prior_draws(graph, _CANDIDATES, rng)
+    given = [*(graph.parameters[name] for name in graph.sampled), graph.pymc[f"{OBSERVED}_filled"]]
+    inputs = {variable: variable.type() for variable in given}
+    total = graph_replace([sum(graph.pymc.potentials)], inputs, strict=False)
+    log_weight = interpret_function(list(inputs.values()), total)
+    columns = [*(many.parameters[name].values for name in graph.sampled), np.nan_to_num(many.cells)]
+    weights = np.array([log_weight(*row)[0] for row in zip(*columns, strict=True)])
+    chosen = [np.nanargmax(weights + rng.gumbel(size=_CANDIDATES))]
+    parameters, paths = (draws.isel(sample=chosen) for draws in (many.parameters, many.paths))
+    return PriorDraws(parameters, paths, many.cells[chosen], many.rejected)

@@ -83,7 +83,7 @@ def _axes(curvature: Array) -> Array:
     return vectors / np.sqrt(np.abs(values).clip(min=0.1))
 
 
-def _climb(density: Density, point: Array) -> Mode:
+def climb(density: Density, point: Array) -> Mode:
     """L-BFGS in rounds, each in coordinates whitened by the curvature where the last one ended."""
     height = density(point)[0]
     for _ in range(_ROUNDS):
@@ -127,12 +127,12 @@ def find_modes(density: Density, searches: int, seed: int, cores: int) -> list[M
         return mixed if np.isfinite(density(mixed)[0]) else fresh
 
     modes: list[Mode] = []
-    pool, climb = ThreadPoolExecutor(cores), partial(_climb, density)
+    pool, ascend = ThreadPoolExecutor(cores), partial(climb, density)
     try:
         for _ in range(_SEARCH_ROUNDS):
-            fresh = pool.map(climb, [scattered(density, rng) for _ in range(searches)])
+            fresh = pool.map(ascend, [scattered(density, rng) for _ in range(searches)])
             modes = _distinct([*modes, *fresh])
-            hopped = pool.map(climb, [hop(modes[0].point) for _ in range(searches)])
+            hopped = pool.map(ascend, [hop(modes[0].point) for _ in range(searches)])
             modes = _distinct([*modes, *(replace(mode, hits=0) for mode in hopped)])
             if modes[0].hits >= _CONVINCING_HITS:
                 break

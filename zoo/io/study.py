@@ -81,6 +81,7 @@ class Study:
     fits: list[FitPlan]
     events: dict[str, Window]
     trust_units: bool
+    title: str
 
 
 def bundled_studies() -> dict[str, Path]:
@@ -120,7 +121,8 @@ def load_study(given: PathLike, data: PathLike | None = None) -> Study:
     ]
     events = {name: top.window(name, w) for name, w in top.get("events", dict, default={}).items()}
     trusted = top.get("trust_units", bool, default=False)
-    return Study(path, sample, series, _fits(top, path.parent), events, trusted)
+    title = str(content.get("title", ""))
+    return Study(path, sample, series, _fits(top, path.parent), events, trusted, title)
 
 
 def _sample(top: Table) -> Sample:

@@ -58,6 +58,7 @@ class Afns(Model):
     factors: ClassVar[tuple[str, ...]]
     default_periods = 708
     start_searches = 16
+    featured: ClassVar[tuple[str, ...]] = ("factor_paths",)
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)

@@ -56,6 +56,7 @@ class Afns6(Afns):
     spread = "interbank minus Treasury"
     Options: ClassVar[type[Any]] = BankOptions
     factors: ClassVar[tuple[str, ...]] = tuple(FACTORS)[:6]
+    featured = ("counterfactual_spread", "factor_paths")
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)

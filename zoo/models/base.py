@@ -123,9 +123,11 @@ class Model(ABC):
     events: ClassVar[dict[str, tuple[str, str]]] = {}
     """The paper's event windows, as start and end."""
     headline: ClassVar[str] = "liquidity"
-    """The component that checks and calibration report on."""
+    """The component that the report, checks and calibration lead with."""
     watched: ClassVar[tuple[str, ...]] = ()
     """Outputs whose averages `zoo check` should test too, since the split rests on them."""
+    featured: ClassVar[tuple[str, ...]] = ()
+    """Outputs that the report draws."""
     condition: str = ""
     """A property that draws must have to enter the bands, as tested by `admits`."""
 
@@ -191,6 +193,11 @@ class Model(ABC):
     def side_columns(self, states: NDArray[Any], rng: np.random.Generator) -> dict[str, Any]:
         """Simulated columns that only outputs use, from the true states (date, state)."""
         return {}
+
+    @classmethod
+    def headline_among(cls, components: Sequence[str]) -> str:
+        """`headline`, or the first component for a model that has none of that name."""
+        return cls.headline if cls.headline in components else components[0]
 
     @classmethod
     def outputs(cls) -> dict[str, Output]:

@@ -62,6 +62,7 @@ class CdsIntensity(Model):
     default_periods = 234
     start_searches = 2  # not for rival modes: a chain from a scattered start can stall
     has_regressors = True
+    featured = ("liquidity_intensity", "default_probability", "cds_split")
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)

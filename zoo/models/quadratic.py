@@ -64,6 +64,7 @@ class AffineSpread(Model):
     Options: ClassVar[type[Any]] = SpreadOptions
     default_periods = 280
     start_searches = 16
+    featured = ("factor_paths", "term_premium")
     # From the day before each announcement to four weeks after it.
     events: ClassVar[dict[str, tuple[str, str]]] = {
         "SMP": ("2010-05-09", "2010-06-07"),

@@ -87,6 +87,7 @@ class SwapSpread(Model):
     default_periods = 472
     start_searches = 6
     headline = "convenience"
+    featured = ("riskless_distance", "credit_premium")
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)

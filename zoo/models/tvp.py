@@ -48,6 +48,7 @@ class TvpTruthful(Model):
     default_periods = 309
     has_regressors = True
     watched = ("phi",)
+    featured: ClassVar[tuple[str, ...]] = ("phi",)
     # Table 3, with each week named by its Friday.
     events: ClassVar[dict[str, tuple[str, str]]] = {
         "Beginning of crisis": ("2007-08-03", "2007-08-31"),
@@ -196,6 +197,7 @@ class TvpMisreporting(TvpTruthful):
     """The full model."""
 
     name = "tvp-misreporting"
+    featured = ("phi", "cross_section_slope", "beta1")
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)

@@ -1,6 +1,6 @@
 """Figures of bands and stacked components. Each draws exactly the summary that it is given."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,9 @@ from matplotlib.figure import Figure
 
 from zoo.errors import InputError, unknown
 from zoo.io.files import PathLike, atomic
+from zoo.io.panel import Panel
 from zoo.io.series import tenor_years
+from zoo.report.cells import flags
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = {
@@ -32,7 +34,8 @@ COLOURS = {
     "total": "#000000",
     "stacked": "#000000",
 }
-_SPARE_COLOURS = ("#0072B2", "#E69F00", "#CC79A7", "#56B4E9", "#009E73", "#D55E00", "#F0E442")
+# Tol's muted palette, equally safe, so that a component's colour never means anything else.
+_SPARE_COLOURS = ("#332288", "#44AA99", "#882255", "#999933", "#AA4499", "#88CCEE", "#117733")
 _WITHIN_PANEL = ("component", "line")
 FORMATS = (".png", ".svg", ".pdf")
 
@@ -70,6 +73,12 @@ def _x(piece: xr.Dataset) -> np.ndarray:
     return np.array([12 * tenor_years(tenor) for tenor in piece["tenor"].values])
 
 
+def _date_ticks(axis: Axes) -> None:
+    locator = mdates.AutoDateLocator(minticks=3, maxticks=8)
+    axis.xaxis.set_major_locator(locator)
+    axis.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
+
+
 def _panels(summary: xr.Dataset, ax: Axes | None) -> tuple[Figure, list[tuple[Axes, xr.Dataset]]]:
     """One Axes for each tenor, bank or other label besides the component."""
     along = _along(summary)
@@ -85,7 +94,9 @@ def _panels(summary: xr.Dataset, ax: Axes | None) -> tuple[Figure, list[tuple[Ax
 
         columns = min(len(pieces), 1 if len(pieces) < 4 else 2 if len(pieces) < 9 else 4)
         rows = -(-len(pieces) // columns)
-        size = (4 + 4 * columns if columns < 4 else 16, 1.4 + 2.5 * rows)
+        size = {1: (8, 1.4 + 2.5 * rows), 2: (11, 1.4 + 2.3 * rows), 4: (12, 1.2 + 1.8 * rows)}[
+            columns
+        ]
         figure = plt.figure(figsize=size, layout="constrained")
         axes = [figure.add_subplot(rows, columns, i + 1) for i in range(len(pieces))]
     assert figure is not None
@@ -93,9 +104,7 @@ def _panels(summary: xr.Dataset, ax: Axes | None) -> tuple[Figure, list[tuple[Ax
         axis.set_title(_plain(", ".join(str(piece[dim].item()) for dim in dims)), loc="left")
         axis.set_ylabel({"bp": "basis points"}.get(summary.attrs["unit"], summary.attrs["unit"]))
         if along == "date":
-            locator = mdates.AutoDateLocator(minticks=3, maxticks=8)
-            axis.xaxis.set_major_locator(locator)
-            axis.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
+            _date_ticks(axis)
         else:
             axis.set_xlabel("tenor in months")
         axis.spines[["top", "right"]].set_visible(False)
@@ -107,15 +116,14 @@ def _panels(summary: xr.Dataset, ax: Axes | None) -> tuple[Figure, list[tuple[Ax
 def _finish(figure: Figure, first: Axes, summary: xr.Dataset, what: str, own: bool) -> Figure:
     """Title and legend. The title carries the warnings, since figures travel on their own."""
     title = f"{summary.attrs['model']}: {what}"
-    flags = ["SIMULATED DATA"] if summary.attrs["simulated"] else []
-    flags += [] if summary.attrs["converged"] else ["NOT CONVERGED"]
-    title = _plain(f"{title} [{', '.join(flags)}]" if flags else title)
+    warnings = ", ".join(flags(summary.attrs))
     handles, labels = first.get_legend_handles_labels()
     if own:
-        figure.suptitle(title)
+        figure.suptitle(_plain(f"{title}\n[{warnings}]" if warnings else title))
         figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
     else:
-        first.set_title(", ".join(filter(None, [title, first.get_title("left")])), loc="left")
+        title = ", ".join(filter(None, [_plain(title), first.get_title("left")]))
+        first.set_title(f"{title}\n[{warnings}]" if warnings else title, loc="left")
         first.legend(frameon=False)
     return figure
 
@@ -131,10 +139,20 @@ def _observed(axis: Axes, total: xr.Dataset) -> None:
     axis.plot(_x(total), total["median"], color=COLOURS["total"], lw=0.9, label="observed")
 
 
-def plot_bands(summary: xr.Dataset, ax: Axes | None = None) -> Figure:
-    """Posterior medians with their bands."""
+def _mark(axis: Axes, events: Mapping[str, Sequence[Any]]) -> None:
+    for name, (start, end) in events.items():
+        axis.axvspan(start, end, color="#000000", alpha=0.08, lw=0)
+        style: dict[str, Any] = {"rotation": 90, "va": "top", "ha": "right", "fontsize": 7}
+        axis.text(start, 1, _plain(name), transform=axis.get_xaxis_transform(), **style)
+
+
+def plot_bands(
+    summary: xr.Dataset, ax: Axes | None = None, events: Mapping[str, Sequence[Any]] | None = None
+) -> Figure:
+    """Posterior medians with their bands. `events` are windows of dates to shade."""
     figure, panels = _panels(summary, ax)
     for axis, piece in panels:
+        _mark(axis, events or {})
         for position, (name, band) in enumerate(_by_component(piece).items()):
             if name == "total":
                 _observed(axis, band)
@@ -178,6 +196,25 @@ def plot_difference(
         axis.plot(values.index, values, color=_colour(str(name), position), label=_plain(name))
     what = "cumulative score minus the best model's"
     return _finish(figure, axis, curves.assign_attrs(about), what, ax is None)
+
+
+def plot_coverage(panel: Panel) -> Figure:
+    """Which series has a value on which date."""
+    import matplotlib.pyplot as plt
+
+    frame, row_height = panel.frame, min(0.16, 11 / panel.frame.shape[1])
+    figure, axis = plt.subplots(figsize=(9, 1 + row_height * frame.shape[1]), layout="constrained")
+    days = mdates.date2num(panel.dates)
+    edges = np.r_[2 * days[0] - days[1], days]  # a value stands for the period that it ends
+    for row, has_value in enumerate(frame.notna().to_numpy().T):
+        runs = edges[np.flatnonzero(np.diff(np.r_[0, has_value, 0]))].reshape(-1, 2)
+        axis.broken_barh([(a, b - a) for a, b in runs], (row - 0.4, 0.8), color="#555555", lw=0)
+    axis.set_yticks(range(frame.shape[1]), list(map(_plain, frame)), fontsize=52 * row_height)
+    axis.set_ylim(frame.shape[1] - 0.5, -0.5)
+    axis.spines[["top", "right"]].set_visible(False)
+    _date_ticks(axis)
+    axis.set_title("data coverage" + " [SIMULATED DATA]" * panel.simulated, loc="left")
+    return figure
 
 
 def check_format(path: PathLike) -> None:
