@@ -107,7 +107,9 @@ class Fit:
         }
 
     def _headline(self) -> str:
-        return self._kind.headline_among(self.tree[COMPONENTS].to_dataset()["component"].values.tolist())
+        return self._kind.headline_among(
+            self.tree[COMPONENTS].to_dataset()["component"].values.tolist()
+        )
 
     def _answer(self, prob: float) -> tuple[str, pd.DataFrame]:
         """The main result in a sentence, and every component's average by tenor as text."""

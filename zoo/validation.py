@@ -195,6 +195,7 @@ def calibrate(
     options: Mapping[str, Any] | None = None,
     draws: int = 400,
     tune: int = 400,
+    target_accept: float | None = None,
     seed: int = 1,
     scheduler: str | None = None,
     workers: int | None = None,
@@ -225,6 +226,8 @@ def calibrate(
         "cores": 1,
         "paths": 200,
     }
+    if target_accept is not None:
+        chosen["target_accept"] = target_accept
     problem = Problem(
         graph.model, graph.priors, Settings(**graph.model.sampler_settings() | chosen)
     )

@@ -85,7 +85,7 @@ def _on_fit(predictive: pd.DataFrame, pit: np.ndarray) -> list[str]:
     misfits = [_MEANINGS[name] for kind, name in extreme if kind == "posterior"]
     sentences += [f"The model misfits: {misfit}." for misfit in misfits]
     if not misfits:
-        sentences.append("Data simulated from the fit resembles the real data in every check.")
+        sentences.append("Data simulated from the fit resembles the data in every check.")
     half, most = ((abs(pit - 0.5) < prob / 2).mean() for prob in (0.5, 0.9))
     return [
         *sentences,

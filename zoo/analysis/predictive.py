@@ -92,4 +92,5 @@ def loo_pit(posterior: Posterior) -> np.ndarray:
     }
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Estimated shape parameter of Pareto")
+        warnings.filterwarnings("ignore", message="DataTree.ds is deprecated")  # within ArviZ
         return az.loo_pit(xr.DataTree.from_dict(groups))["y"].values

@@ -67,7 +67,10 @@ class Graph:
         return np.float64(arguments["mu"]), np.float64(arguments["sigma"] ** 2)
 
     def data(self, name: str, values: ArrayLike) -> Tensor:
-        return self.pymc[name] if name in self.pymc else pm.Data(name, np.asarray(values))
+        # In any other order a kernel would copy it for every gradient.
+        return (
+            self.pymc[name] if name in self.pymc else pm.Data(name, np.asarray(values, order="C"))
+        )
 
     def path(self, system: LinearSystem, anchor: Tensor, scale: Tensor) -> Tensor:
         path = sampled_path(SAMPLED_STATES, system, anchor, scale)

@@ -46,6 +46,7 @@ class TvpTruthful(Model):
     Options = TvpOptions
     distortions = ("misreporting",)
     default_periods = 309
+    start_searches = 2  # from a scattered start, warm-up can take ten times as long
     has_regressors = True
     watched = ("phi",)
     featured: ClassVar[tuple[str, ...]] = ("phi",)

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zoo.statespace import linalg as la
+from zoo.statespace import loadings
 from zoo.statespace.compiled import Array, Size, inline, kernel, loop
 from zoo.statespace.kalman import (
     Filtered,
@@ -87,7 +88,7 @@ def _look_back(
     for t in range(last, 0, -1):
         future.starts_run[t] = starts_run(m, t)
         if t == last or future.starts_run[t + 1]:
-            log_scale = collapse(size, m, t, cells[0], G)
+            log_scale = collapse(size, m, t, cells, G)
         if t == last or m.step[t] != m.step[t + 1]:
             shock_log_determinant = la.invert(size, m.Q[version(m.Q, m.step[t])], shock_precision)
 
@@ -257,16 +258,16 @@ def score(
     at = Junction(np.empty(dates), np.empty((dates, n)), np.empty((dates, n, n)))
     value = -math.inf
     if possible:
-        _look_back(size, new, f, future, at, np.empty((2, series)), np.zeros((7, n, n)))
+        _look_back(size, new, f, future, at, loadings.new_cells(size, series), np.zeros((7, n, n)))
         value = _normalise(log_prior, at.log_density, chance)
     if value > -math.inf:
         for t in range(dates):
             s.slot[t] = t
         mass = np.zeros((2, dates))
         _old_moments(size, old, f, at, chance, s, mass[0], np.zeros((6, n, n)))
-        measurement_score(size, old, f.starts_run, mass[0], s, dd, dZ, dH, np.empty((2, n, n)))
+        measurement_score(size, old, f.starts_run, mass[0], s, dd, dZ, dH)
         _new_moments(size, new, future, at, chance, s, mass[1], np.zeros((8, n, n)))
-        measurement_score(size, new, future.starts_run, mass[1], s, dd, dZ, dH, np.empty((2, n, n)))
+        measurement_score(size, new, future.starts_run, mass[1], s, dd, dZ, dH)
     return value, dd, dZ, dH, s.dc, s.dT, s.dQ, s.da0, s.dP0, chance
 
 

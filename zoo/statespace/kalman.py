@@ -17,6 +17,7 @@ from zoo.statespace import linalg as la
 from zoo.statespace import loadings
 from zoo.statespace.compiled import Array, Size, inline, kernel, loop
 from zoo.statespace.linalg import version
+from zoo.statespace.loadings import COLUMNS, PULL, WEIGHT
 from zoo.statespace.rows import load, store
 
 
@@ -101,57 +102,63 @@ def check_shapes(size: Size, m: Matrices) -> None:
         raise ValueError("an index points to a version of a system matrix that does not exist")
 
 
-@loop
+@inline
 def starts_run(m: Matrices, t: int) -> bool:
     """Whether date t has other measurement matrices or other gaps than the date before."""
     if t == 0 or m.measurement[t] != m.measurement[t - 1]:
         return True
-    changes = 0
-    for i in range(m.y.shape[1]):
-        changes += m.mask[t, i] != m.mask[t - 1, i]
+    changes, now, before = 0, m.mask[t], m.mask[t - 1]
+    for i in range(len(now)):
+        changes += now[i] != before[i]
     return changes > 0
 
 
 @loop
-def collapse(size: Size, m: Matrices, t: int, weights: Array, information: Array) -> float:
-    """Fill in date t's W and G = Z'WZ. Returns the sum of log(2 pi H) over its observed cells."""
+def start_cells(size: Size, m: Matrices, t: int, cells: Array) -> None:
+    """Fill in date t's W and columns of Z, which hold until the next date that `starts_run`."""
     Z, H = m.Z[version(m.Z, m.measurement[t])], m.H[version(m.H, m.measurement[t])]
+    for i in range(m.y.shape[1]):
+        cells[WEIGHT, i] = 1.0 / H[i] if m.mask[t, i] else 0.0
+    if loadings.is_dense(m.columns):
+        for i in range(m.y.shape[1]):
+            for k in range(len(size)):
+                cells[COLUMNS + k, i] = Z[i, k] if m.mask[t, i] else 0.0
+
+
+@loop
+def collapse(size: Size, m: Matrices, t: int, cells: Array, information: Array) -> float:
+    """`start_cells`, and fill in G = Z'WZ. Returns the sum of log(2 pi H) over observed cells."""
+    Z, H = m.Z[version(m.Z, m.measurement[t])], m.H[version(m.H, m.measurement[t])]
+    start_cells(size, m, t, cells)
     la.clear(size, information)
     log_scale, product = 0.0, 1.0
     for i in range(m.y.shape[1]):
-        weights[i] = 0.0
         if m.mask[t, i]:
             if not H[i] > 0.0:
                 return math.nan
-            weights[i] = 1.0 / H[i]
             product *= 2.0 * math.pi * H[i]
             if not 1e-100 < product < 1e100:
                 log_scale, product = log_scale + math.log(product), 1.0
-            loadings.add_information(size, Z, m.columns, i, weights[i], information)
+            loadings.add_information(size, Z, m.columns, i, cells[WEIGHT, i], information)
     return log_scale + math.log(product)
 
 
 @inline
-def weigh_residuals(
-    size: Size, m: Matrices, t: int, weights: Array, state: Array, out: Array
-) -> float:
-    """With e the residuals of date t at `state`, write We to `out` and return e'We."""
+def weigh_residuals(size: Size, m: Matrices, t: int, cells: Array, state: Array) -> float:
+    """With e the residuals of date t at `state`, write We to `cells` and return e'We."""
     d, Z = m.d[version(m.d, m.measurement[t])], m.Z[version(m.Z, m.measurement[t])]
-    squares = 0.0
-    for i in range(m.y.shape[1]):
-        out[i] = 0.0
-        if m.mask[t, i]:
-            residual = m.y[t, i] - d[i] - loadings.signal(size, Z, m.columns, i, state)
-            out[i] = weights[i] * residual
-            squares += weights[i] * residual * residual
-    return squares
+    y, mask, gaps = m.y[t], m.mask[t], cells[PULL]
+    for i in range(len(y)):
+        gap = y[i] - d[i]
+        gaps[i] = gap if mask[i] else 0.0
+    return loadings.weigh(size, Z, m.columns, state, cells)
 
 
-@loop
+@inline
 def pull(size: Size, m: Matrices, t: int, cells: Array, state: Array, out: Array) -> float:
-    """Write Z'We to `out` and return e'We. `cells` holds W, and a spare row."""
-    squares = weigh_residuals(size, m, t, cells[0], state, cells[1])
-    loadings.project(size, m.Z[version(m.Z, m.measurement[t])], m.columns, cells[1], out)
+    """Write Z'We to `out` and return e'We."""
+    squares = weigh_residuals(size, m, t, cells, state)
+    loadings.project(size, m.Z[version(m.Z, m.measurement[t])], m.columns, cells, out)
     return squares
 
 
@@ -164,7 +171,7 @@ def _filter(size: Size, m: Matrices, f: Filtered, cells: Array, work: Array) -> 
     for t in range(m.y.shape[0]):
         f.starts_run[t] = starts_run(m, t)
         if f.starts_run[t]:
-            log_scale = collapse(size, m, t, cells[0], G)
+            log_scale = collapse(size, m, t, cells, G)
         new_step = t <= 1 or m.step[t] != m.step[t - 1]
         steady = steady and not (new_step or f.starts_run[t])
 
@@ -201,7 +208,7 @@ def _filter(size: Size, m: Matrices, f: Filtered, cells: Array, work: Array) -> 
         store(f.mean[t], load(size, f.predicted[t]) + update)
         # v'F^-1 v as two positive parts at the filtered state: expanding v'Wv would cancel when a
         # noise scale is tiny.
-        squares = weigh_residuals(size, m, t, cells[0], f.mean[t], cells[1])
+        squares = weigh_residuals(size, m, t, cells, f.mean[t])
         store(vector, update)
         squares += la.dot(size, vector, la.combine(size, vector, f.precision[slot]))
         f.terms[t] = -0.5 * (log_scale + log_determinant + squares)
@@ -228,7 +235,7 @@ def forward(size: Size, m: Matrices) -> tuple[bool, Filtered]:
     for k in range(m.Q.shape[0]):
         if not la.is_covariance(size, m.Q[k], work[0]):
             return False, filtered
-    return _filter(size, m, filtered, np.empty((2, series)), work), filtered
+    return _filter(size, m, filtered, loadings.new_cells(size, series), work), filtered
 
 
 @loop

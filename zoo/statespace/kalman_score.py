@@ -7,58 +7,75 @@ import numpy as np
 from zoo.statespace import linalg as la
 from zoo.statespace import loadings
 from zoo.statespace.compiled import Array, Size, kernel, loop
-from zoo.statespace.kalman import Matrices, Smoothed, backward, blank_smoothed, forward
+from zoo.statespace.kalman import (
+    Matrices,
+    Smoothed,
+    backward,
+    blank_smoothed,
+    forward,
+    start_cells,
+    weigh_residuals,
+)
 from zoo.statespace.linalg import version
+from zoo.statespace.loadings import COLUMNS, PULL, WEIGHT
 
 
 @loop
-def measurement_score(
+def _add_runs(
     size: Size,
     m: Matrices,
     starts_run: Array,
     mass: Array,
     s: Smoothed,
-    dd: Array,
-    dZ: Array,
-    dH: Array,
-    work: Array,
+    gradients: tuple[Array, Array, Array],
+    work: tuple[Array, Array, Array],
+) -> None:
+    (dd, dZ, dH), (cells, sums, squares), (dates, series) = gradients, work, m.y.shape
+    V, row, run_mass = squares[0], squares[1, 0], 0.0
+    n_wanted = len(size) if dZ.shape[0] else 0
+    for t in range(dates):
+        if t == 0 or starts_run[t]:
+            start_cells(size, m, t, cells)
+            la.clear(size, V)
+            for j in range(COLUMNS + n_wanted):
+                for i in range(series):
+                    sums[j, i] = 0.0
+            run_mass = 0.0
+        if mass[t] > 0.0:
+            la.accumulate(size, V, mass[t], s.covariance[s.slot[t]])
+            run_mass += mass[t]
+            weigh_residuals(size, m, t, cells, s.mean[t])
+            loadings.add_pulls(cells, mass[t], s.mean[t, :n_wanted], sums)
+        if run_mass == 0.0 or (t < dates - 1 and not starts_run[t + 1]):
+            continue
+        k = m.measurement[t]
+        kd, kZ, kH = version(m.d, k), version(m.Z, k), version(m.H, k)
+        for i in range(series):
+            if m.mask[t, i]:
+                weight, spread = cells[WEIGHT, i], loadings.variance(size, m.Z[kZ], m.columns, i, V)
+                dd[kd, i] += sums[PULL, i]
+                dH[kH, i] += 0.5 * (sums[WEIGHT, i] + weight * (weight * spread - run_mass))
+                if n_wanted:
+                    for j in range(len(size)):
+                        through_variance = loadings.signal(size, m.Z[kZ], m.columns, i, V[j])
+                        row[j] = sums[COLUMNS + j, i] - weight * through_variance
+                    loadings.add_gradient(size, dZ[kZ], m.columns, i, row)
+
+
+@kernel
+def measurement_score(
+    size: Size, m: Matrices, starts_run: Array, mass: Array, s: Smoothed, *gradients: Array
 ) -> None:
     """With x and V the smoothed mean and covariance, and e = y - d - Zx, sum over dates:
 
         d: We      Z: W(ex' - ZV)      H_i: (W_i^2 (e_i^2 + z_i V z_i') - W_i) / 2
 
-    Date t counts `mass[t]` times. The terms in V are taken once per run of dates that share Z, H
-    and their gaps. An empty dZ is skipped.
+    Date t counts `mass[t]` times. The sums are added to `gradients` once per run of dates that
+    share Z, H and their gaps. An empty gradient of Z is skipped.
     """
-    dates, series = m.y.shape
-    V, zV, run_mass = work[0], work[1, 0], 0.0
-    for t in range(dates):
-        k = m.measurement[t]
-        kd, kZ, kH = version(m.d, k), version(m.Z, k), version(m.H, k)
-        d, Z, H, x = m.d[kd], m.Z[kZ], m.H[kH], s.mean[t]
-        if starts_run[t]:
-            la.clear(size, V)
-            run_mass = 0.0
-        if mass[t] > 0.0:
-            la.accumulate(size, V, mass[t], s.covariance[s.slot[t]])
-            run_mass += mass[t]
-            for i in range(series):
-                if m.mask[t, i]:
-                    pulled = (m.y[t, i] - d[i] - loadings.signal(size, Z, m.columns, i, x)) / H[i]
-                    dd[kd, i] += mass[t] * pulled
-                    dH[kH, i] += 0.5 * mass[t] * pulled * pulled
-                    if dZ.shape[0]:
-                        loadings.add_gradient(size, dZ[kZ], m.columns, i, mass[t] * pulled, x)
-        if run_mass == 0.0 or (t < dates - 1 and not starts_run[t + 1]):
-            continue
-        for i in range(series):
-            if m.mask[t, i]:
-                weight, spread = 1.0 / H[i], loadings.variance(size, Z, m.columns, i, V)
-                dH[kH, i] += 0.5 * weight * (weight * spread - run_mass)
-                if dZ.shape[0]:
-                    for j in range(len(size)):
-                        zV[j] = loadings.signal(size, Z, m.columns, i, V[j])
-                    loadings.add_gradient(size, dZ[kZ], m.columns, i, -weight, zV)
+    cells, sums = loadings.new_cells(size, m.y.shape[1]), loadings.new_cells(size, m.y.shape[1])
+    work = cells, sums, np.empty((2, len(size), len(size)))
+    _add_runs(size, m, starts_run, mass, s, gradients, work)
 
 
 @kernel
@@ -90,8 +107,7 @@ def score(
     if possible:
         value = filtered.terms.sum()
         s = backward(size, m, filtered)
-        once, work = np.ones(len(y)), np.empty((2, len(size), len(size)))
-        measurement_score(size, m, filtered.starts_run, once, s, dd, dZ, dH, work)
+        measurement_score(size, m, filtered.starts_run, np.ones(len(y)), s, dd, dZ, dH)
     else:
         value = -math.inf
         s = blank_smoothed(size, m)

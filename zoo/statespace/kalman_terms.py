@@ -24,7 +24,7 @@ def _leave_dates_out(
     log_scale = log_determinant = 0.0
     for t in range(m.y.shape[0]):
         if f.starts_run[t]:
-            log_scale = collapse(size, m, t, cells[0], G)
+            log_scale = collapse(size, m, t, cells, G)
         if f.starts_run[t] or s.slot[t] != s.slot[t - 1]:
             log_determinant = la.invert(size, s.covariance[s.slot[t]], precision)
             la.accumulate(size, precision, -1.0, G)
@@ -81,7 +81,8 @@ def smooth(
     by_date = np.empty(dates if wanted[0] else 0)
     by_cell = np.empty((dates if wanted[1] else 0, series))
     if wanted[0]:
-        _leave_dates_out(size, m, filtered, s, by_date, np.empty((2, series)), np.empty((4, n, n)))
+        cells = loadings.new_cells(size, series)
+        _leave_dates_out(size, m, filtered, s, by_date, cells, np.empty((4, n, n)))
     _leave_cells_out(size, m, s, by_cell)
     return s.mean, s.slot, s.covariance, filtered.terms, by_date, by_cell
 

@@ -64,9 +64,9 @@ class LinearSystem(StateSpace):
         return indices
 
     def columns(self) -> Tensor:
-        """`loading_columns`, or an empty array for dense loadings."""
+        """`loading_columns`, or an empty array for dense loadings. Unsigned, to spare loops a test."""
         given = self.loading_columns
-        return (np.zeros((0, 0)) if given is None else given).astype("int64")
+        return (np.zeros((0, 0)) if given is None else given).astype("uint32")
 
     def log_likelihood(self, y: Tensor, mask: Tensor) -> Tensor:
         y, mask = (pt.as_tensor(array).astype("float64") for array in (y, mask))

@@ -107,7 +107,7 @@ def observe(name: str, system: StateSpace, y: Array, dims: tuple[str, str]) -> T
     NaN marks a missing cell. PyMC would impute those, so it gets zeros and a mask; predictive
     draws have NaN there again.
     """
-    arrays = system.arrays()
+    y, arrays = np.ascontiguousarray(y), system.arrays()
     names = list(arrays)
     blank = system.with_arrays(dict.fromkeys(names))
     mask = pm.Data(f"{name}_mask", np.isfinite(y).astype("float64"), dims=dims)
