@@ -1,3 +1,6 @@
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -6,6 +9,7 @@ import pytest
 from hypothesis import settings
 
 from zoo.cli import main
+from zoo.io import fetch
 
 plt.switch_backend("agg")
 
@@ -37,6 +41,37 @@ def cli(capsys):
         return SimpleNamespace(code=stopped.value.code, out=captured.out, err=captured.err)
 
     return run
+
+
+@pytest.fixture
+def server(monkeypatch, tmp_path):
+    """The open sources, on loopback. Plays its `replies` in order, and the last for ever."""
+    state = SimpleNamespace(replies=[(404, b"")], paths=[])
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            state.paths.append(self.path)
+            status, body = state.replies[min(len(state.paths), len(state.replies)) - 1]
+            if status == "silent":
+                time.sleep(0.5)
+                return
+            self.send_response(200 if status == "cut" else status)
+            self.send_header("Content-Length", len(body) + 50 * (status == "cut"))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as http:
+        threading.Thread(target=http.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setenv("ZOO_MIRROR", f"http://127.0.0.1:{http.server_port}")
+        monkeypatch.setenv("ZOO_CACHE", str(tmp_path / "cache"))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setattr(fetch, "BACKOFF_SECONDS", 0)
+        monkeypatch.setattr(fetch, "PAUSE_SECONDS", 0)
+        yield state
+        http.shutdown()
 
 
 @pytest.fixture(autouse=True)

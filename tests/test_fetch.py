@@ -1,10 +1,6 @@
 """Every request goes to a server on loopback that the test starts."""
 
 import os
-import threading
-import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -17,34 +13,8 @@ TABLE = b"observation_date,DGS10\n2020-01-02,1.88\n2020-01-03,\n"
 
 
 @pytest.fixture(autouse=True)
-def server(monkeypatch, tmp_path):
-    """Plays its `replies` in order, and the last for ever."""
-    state = SimpleNamespace(replies=[(200, TABLE)], paths=[])
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            state.paths.append(self.path)
-            status, body = state.replies[min(len(state.paths), len(state.replies)) - 1]
-            if status == "silent":
-                time.sleep(0.5)
-                return
-            self.send_response(200 if status == "cut" else status)
-            self.send_header("Content-Length", len(body) + 50 * (status == "cut"))
-            self.end_headers()
-            self.wfile.write(body)
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as http:
-        threading.Thread(target=http.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setenv("ZOO_MIRROR", f"http://127.0.0.1:{http.server_port}")
-        monkeypatch.setenv("ZOO_CACHE", str(tmp_path / "cache"))
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.setattr(module, "BACKOFF_SECONDS", 0)
-        monkeypatch.setattr(module, "PAUSE_SECONDS", 0)
-        yield state
-        http.shutdown()
+def _serve_a_table(server):
+    server.replies = [(200, TABLE)]
 
 
 def test_a_download_is_cached(server, cli, tmp_path):

@@ -3,6 +3,7 @@
 Set ZOO_KEEP_FITS to a folder to keep the fits.
 """
 
+import itertools
 import os
 import re
 from dataclasses import replace
@@ -43,13 +44,16 @@ def coverage(result, simulation, component):
     return float(inside.where(truth.notnull()).mean())
 
 
-@pytest.mark.filterwarnings("ignore:LOO is unreliable")
 def test_tvp_models_on_real_submissions(shared):
     names = ("tvp-misreporting", "tvp-truthful", "tvp-constant")
     fits = [fit(name, shared("panels/usd_libor_panel.csv")) for name in names]
-    table = zoo.compare(fits)
-    print(table.to_string())
-    assert table.index[0] == "tvp-misreporting"
+    for refits in (0, 15):
+        result = zoo.cross_validate(fits, refits=refits, progress=False)
+        print(result.table.to_string(), *result.notes, sep="\n")
+        assert result.table.index[0] == "tvp-misreporting"
+    scores = result.pointwise.to_dataframe()
+    print(scores[scores["refitted"]].round(2).to_string())
+    assert (scores["reliable"] | scores["refitted"]).all()
 
 
 def test_tvp_bands_cover_the_truth_at_the_papers_size():
@@ -196,3 +200,27 @@ def test_a_study_of_daily_files_gives_the_ready_made_panels_bands(shared):
     # Of 1000 paths each, means differ by about 0.045 deviations, and widths by 0.03.
     assert gap.max() < 0.2
     assert abs(width - 1).max() < 0.15
+
+
+@pytest.mark.filterwarnings("ignore::zoo.ZooWarning")
+@pytest.mark.parametrize(
+    ("names", "periods", "options"),
+    [
+        (("tvp-misreporting", "tvp-truthful"), 52, {"noise": "common"}),
+        (("quadratic", "affine-spread"), 140, {}),
+    ],
+    ids=["tvp", "spreads"],
+)
+def test_the_generating_model_wins_or_ties(names, periods, options):
+    short = {"chains": 2, "tune": 500, "draws": 600, "paths": 10, "progress": False}
+    lost = []
+    for true, seed in itertools.product(names, (1, 2, 3)):
+        panel = zoo.simulate(true, seed=seed, periods=periods).panel
+        fits = [zoo.fit(name, panel, options=options, seed=seed, **short) for name in names]
+        table = zoo.compare(fits)
+        lead = 2 * table.loc[true, "elpd"] - table["elpd"].sum()
+        error, rhat = table["dse_serial"].max(), max(f.diagnostics.rhat for f in fits)
+        high = [len(f.diagnostics.high_k_dates) for f in fits]
+        print(f"{true}, seed {seed}: {lead:+.1f} (se {error:.1f}), R-hat {rhat:.3f}, high k {high}")
+        lost.append(lead < -2 * error or rhat > 1.05)
+    assert not any(lost)

@@ -1,7 +1,7 @@
 """Bayesian decomposition of interbank and swap spreads into credit and liquidity premia.
 
-The names in `__all__` are the public API. So are the classes that `docs/architecture.md` uses to
-define a model. The rest of the submodules is internal, and may change.
+The names in `__all__` are the public API. So are the few that `docs/api.md` lists for
+defining a model. The rest of the submodules is internal, and may change.
 """
 
 from importlib import import_module

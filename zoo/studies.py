@@ -58,18 +58,19 @@ class _Job:
         return sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
 
 
-def _job(plan: FitPlan, place: str, used: set[str]) -> _Job:
-    """Adds the shared options and priors that this model took to `used`."""
-    options_class = registry.model_class(plan.model).Options
+def _shared_priors(study: Study) -> tuple[Any, str]:
+    """Tables, a preset's name or None, and their place for messages."""
+    given = study.fits[0].shared_priors
+    return (read_toml(given), str(given)) if isinstance(given, Path) else (given, "[priors]")
+
+
+def _job(plan: FitPlan, shared: Any, place: str) -> _Job:
+    """The model takes those of the shared options and priors that it has."""
+    options_class, priors = registry.model_class(plan.model).Options, load_priors(plan.model)
     own = {key.lower() for key in option_values(options_class())}
     options = {key: value for key, value in plan.shared_options.items() if key.lower() in own}
-    used |= {f"option {key}" for key in options}
-    priors, shared = load_priors(plan.model), plan.shared_priors
-    if isinstance(shared, Path):
-        shared, place = read_toml(shared), str(shared)
     if isinstance(shared, dict):
         shared = {name: table for name, table in shared.items() if name in priors}
-        used |= {f"prior {name}" for name in shared}
     priors = override(plan.model, override(plan.model, priors, shared, place), plan.priors)
     parsed = parse_options(options_class, options | plan.options, plan.model)
     return _Job(plan.name, plan.model, option_values(parsed), priors, plan.sampler)
@@ -81,33 +82,22 @@ def _jobs(study: Study, panel: Panel) -> list[_Job]:
 
     if not study.fits:
         raise InputError(f'{study.path}: it lists no model. Add a line like models = ["afns3"].')
-    jobs, used = [], set[str]()
+    jobs, (shared, place) = [], _shared_priors(study)
     for plan in study.fits:
         try:
-            jobs.append(job := _job(plan, "[priors]", used))
+            jobs.append(job := _job(plan, shared, place))
             Settings(**job.sampler)
-            api.build(
-                job.model,
-                panel,
-                priors=job.priors,
-                options=job.options,
-                trust_units=study.trust_units,
-            )
+            api._graph(job.model, panel, job.priors, job.options, study.trust_units)
         except InputError as error:
             raise InputError(f"{study.path}, fit '{plan.name}': {error}") from None
-    shared = study.fits[0].shared_priors
-    shared = read_toml(shared) if isinstance(shared, Path) else shared
-    given = {
-        "option": study.fits[0].shared_options,
-        "prior": shared if isinstance(shared, dict) else {},
-    }
-    for kind, names in given.items():
-        for name in names:
-            if f"{kind} {name}" not in used and (kind, name) != ("prior", "model"):
-                known = {
-                    key for job in jobs for key in (job.options if kind == "option" else job.priors)
-                }
-                raise unknown(kind, name, sorted(known), str(study.path))
+    options = sorted({key for job in jobs for key in job.options})
+    for name in study.fits[0].shared_options:
+        if name.lower() not in map(str.lower, options):
+            raise unknown("option", name, options, str(study.path))
+    priors = sorted({key for job in jobs for key in job.priors})
+    for name in shared if isinstance(shared, dict) else ():
+        if name not in (*priors, "model"):
+            raise unknown("prior", name, priors, str(study.path))
     for name, window in study.events.items():
         try:
             tables.positions(panel.dates, name, window)

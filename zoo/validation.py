@@ -148,10 +148,8 @@ def cross_validate(
         raise InputError("--horizon and --start are for forecasts. Add --by future.")
     check_count("refits", refits, 0)
     check_count("horizon", horizon, 1)
-    runner, fitted = (
-        _runner(progress, scheduler, workers),
-        {n: _fitted(f) for n, f in named.items()},
-    )
+    runner = _runner(progress, scheduler, workers)
+    fitted = {name: _fitted(fit) for name, fit in named.items()}
     models, notes = {name: f.problem.model for name, f in fitted.items()}, []
     if on is None:
         comparison.check_comparable({name: fit.tree for name, fit in named.items()})

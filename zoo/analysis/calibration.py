@@ -72,10 +72,8 @@ def replicate(problem: Problem) -> xr.DataTree:
 
     drawn, true = (components(model, p)["parts"] for p in (paths, truth.paths))
     name = model.headline_among(true["component"].values.tolist())
-    drawn, true = (
-        drawn.sel(component=name, drop=True),
-        true.sel(component=name, drop=True)[0].drop_vars("sample"),
-    )
+    drawn = drawn.sel(component=name, drop=True)
+    true = true.sel(component=name, drop=True).isel(sample=0, drop=True)
     cells = _rank(drawn, true, rng).values
     cells = cells[np.isfinite(cells)]
     ranks = {f"mean {name}": _rank(drawn.mean(["date", "tenor"]), true.mean(), rng)}

@@ -112,11 +112,9 @@ def cautions(pointwise: xr.Dataset) -> list[str]:
     reliable = pointwise["reliable"].all("model").values
     if reliable.all():
         return notes
-    worst = pointwise.isel(
-        unit=np.argsort(-pointwise["pareto_k"].max("model").values + 1e9 * reliable, kind="stable")[
-            : min(3, (~reliable).sum())
-        ]
-    )
+    unreliable = pointwise.isel(unit=~reliable)
+    order = np.argsort(-unreliable["pareto_k"].max("model").values, kind="stable")
+    worst = unreliable.isel(unit=order[:3])
     names = zip(*(worst[label].to_series().astype(str) for label in labels), strict=True)
     caution = (
         f"LOO is unreliable (high Pareto k) on {(~reliable).sum()} of {len(reliable)} {units}, "

@@ -21,14 +21,10 @@ def stack_bands(
         if name not in draws["component"]:
             listed = ", ".join(draws["component"].values[:-2])
             raise InputError(f"{model} has no component '{name}'. Choose from: {listed}.")
-    aligned = dict(
-        zip(
-            components, xr.align(*components.values(), exclude=["sample", "component"]), strict=True
-        )
-    )
-    (first, total), *others = (
-        (m, d.sel(component="total").isel(sample=0)) for m, d in aligned.items()
-    )
+    shared = xr.align(*components.values(), exclude=["sample", "component"])
+    aligned = dict(zip(components, shared, strict=True))
+    totals = [draws.sel(component="total").isel(sample=0) for draws in shared]
+    (first, total), *others = zip(components, totals, strict=True)
     for model, other in others:
         gap = abs(other.variable - total.variable)
         if not gap.notnull().any() or gap.max() > _SAME_SPREAD:

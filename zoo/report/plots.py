@@ -124,7 +124,7 @@ def _finish(figure: Figure, first: Axes, summary: xr.Dataset, what: str, own: bo
     else:
         title = ", ".join(filter(None, [_plain(title), first.get_title("left")]))
         first.set_title(f"{title}\n[{warnings}]" if warnings else title, loc="left")
-        first.legend(frameon=False)
+        first.legend(edgecolor="none")
     return figure
 
 

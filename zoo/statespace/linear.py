@@ -64,7 +64,7 @@ class LinearSystem(StateSpace):
         return indices
 
     def columns(self) -> Tensor:
-        """`loading_columns`, or an empty array for dense loadings. Unsigned, to spare loops a test."""
+        """`loading_columns`, or none for dense loadings. Unsigned, to spare loops a test."""
         given = self.loading_columns
         return (np.zeros((0, 0)) if given is None else given).astype("uint32")
 

@@ -97,20 +97,14 @@ class QuadraticSystem(Linearised):
 
     def count_below(self, y: Tensor, mask: Tensor, limit: Tensor, scale: Tensor) -> Tensor:
         """Factor values below a limit, counted smoothly: sum of logistic((limit - x) / scale)."""
-        count = self._score(y, mask, pt.stack([limit, scale], axis=1)) - self.log_likelihood(
-            y, mask
-        )
+        limits = pt.stack([limit, scale], axis=1)
+        count = self._score(y, mask, limits) - self.log_likelihood(y, mask)
         return pt.where(pt.isnan(count), 0.0, count)  # the likelihood is already -inf there
 
     def filter(self, y: Array) -> Tape:
         """The forward pass over the augmented state."""
         Z, dynamics = self.augmented(np)
-        arrays = [
-            self.intercept,
-            Z,
-            self.noise_variance,
-            *dynamics,
-        ]
+        arrays = [self.intercept, Z, self.noise_variance, *dynamics]
         data = [self.step_index.astype("int64"), y, np.isfinite(y).astype("float64")]
         return Tape(*run(quadratic_kernel.record, self.width, *arrays, *data))
 
