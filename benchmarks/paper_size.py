@@ -1,10 +1,11 @@
 """Time, peak memory and file size of `zoo fit` on simulated data of each paper's size.
 
-    python benchmarks/paper_size.py [MODEL ...]
+    python benchmarks/paper_size.py [--keep FOLDER] [MODEL ...]
 
 Each fit runs in its own process with default settings. Needs Linux or macOS.
 """
 
+import argparse
 import json
 import os
 import subprocess
@@ -13,38 +14,59 @@ import tempfile
 import time
 from pathlib import Path
 
-import pandas as pd
-
 import zoo
 
-SEED = 1
+PANEL_SEED, FIT_SEED = 2, 1
+"""Those of the slow tests."""
 
 
-def measure(model: str, folder: Path) -> dict[str, object]:
-    panel, out = folder / "panel.csv", folder / "fit.nc"
-    simulation = zoo.simulate(model, seed=SEED)
+def measure(model: str, folder: Path) -> dict[str, str]:
+    panel, out = folder / f"{model}.csv", folder / f"{model}.nc"
+    simulation = zoo.simulate(model, seed=PANEL_SEED)
     simulation.save(panel)
-    command = [sys.executable, "-m", "zoo", "fit", model, panel, "--out", out, "--seed", str(SEED)]
+    command = [sys.executable, "-m", "zoo", "fit", model, panel, "--out", out, f"--seed={FIT_SEED}"]
     command += [f"--set={key}={value}" for key, value in simulation.options.items()]
     started = time.perf_counter()
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
     _, _, usage = os.wait4(process.pid, 0)
     seconds = time.perf_counter() - started
+
     fit = zoo.load(out)
+    stages, truth, found = (
+        json.loads(fit.tree.attrs["seconds"]),
+        simulation.components,
+        fit.diagnostics,
+    )
+    started = time.perf_counter()
+    band = fit.decompose().sel(component=truth["component"])
+    fit.save(out)
+    afterwards = stages["rest"] + time.perf_counter() - started
+    inside = ((band["lower"] <= truth) & (truth <= band["upper"])).where(truth.notnull())
+    covered = inside.mean(["date", "tenor"]).where(
+        truth.fillna(0).any(["date", "tenor"]), drop=True
+    )
+    verdict = f"{found.rhat:.3f}, {found.ess_bulk:.0f}, {found.divergences}"
     return {
-        "model": model,
-        "size": " x ".join(map(str, fit.tree["observed_data"]["y"].shape)),
-        "converged": fit.diagnostics.ok,
-        "seconds": seconds,
-        **json.loads(fit.tree.attrs["seconds"]),
-        "peak_mb": usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024),
-        "file_mb": out.stat().st_size / 1e6,
+        "model": f"`{model}`",
+        "dates x series": " x ".join(map(str, fit.tree["observed_data"]["y"].shape)),
+        "whole, s": f"{seconds:.0f}",
+        **{f"{key}, s": f"{stages[key]:.0f}" for key in ("compile", "search", "sample")},
+        "afterwards / sampling": f"{afterwards / stages['sample']:.2f}",
+        "peak, GB": f"{usage.ru_maxrss / (1e9 if sys.platform == 'darwin' else 1e9 / 1024):.2f}",
+        "file, MB": f"{out.stat().st_size / 1e6:.0f}",
+        "R-hat, bulk ESS, divergences": verdict,
+        "90% bands cover": ", ".join(f"{k} {v:.2f}" for k, v in covered.to_series().items()),
     }
 
 
 if __name__ == "__main__":
-    rows = []
-    for name in sys.argv[1:] or zoo.list_models().index:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("models", nargs="*", metavar="MODEL")
+    parser.add_argument("--keep", type=Path, metavar="FOLDER", help="For the panels and fits.")
+    given = parser.parse_args()
+    for number, name in enumerate(given.models or zoo.list_models().index):
         with tempfile.TemporaryDirectory() as scratch:
-            rows.append(measure(name, Path(scratch)))
-    print(pd.DataFrame(rows).round(0).to_string(index=False))
+            row = measure(name, given.keep or Path(scratch))
+        if not number:
+            print(f"| {' | '.join(row)} |\n{'|---' * len(row)}|")
+        print(f"| {' | '.join(row.values())} |", flush=True)

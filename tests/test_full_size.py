@@ -6,7 +6,6 @@ Set ZOO_KEEP_FITS to a folder to keep the fits.
 import itertools
 import os
 import re
-from dataclasses import replace
 from pathlib import Path
 from resource import RUSAGE_SELF, getrusage
 
@@ -29,11 +28,7 @@ def fit(model, data, seed=1, **options):
     if folder := os.environ.get("ZOO_KEEP_FITS"):
         test = re.sub(r"\W+", "_", os.environ["PYTEST_CURRENT_TEST"].split("::")[1])
         result.save(Path(folder) / f"{test}{'_'.join([model, *options, str(seed)])}.nc")
-    found = result.diagnostics
-    if model in ("swap-spread", "cds-intensity"):  # a factor's floor is a sharp bend
-        assert found.divergences < 0.005 * found.draws
-        found = replace(found, divergences=0)
-    assert found.ok
+    assert result.diagnostics.ok
     return result
 
 

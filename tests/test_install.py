@@ -19,4 +19,4 @@ def test_an_installed_copy_runs_the_demo_outside_the_checkout(tmp_path, source):
         run(pip, "wheel", "--no-deps", ROOT)
     run(pip, "install", next(tmp_path.glob("*.whl"), f"git+{ROOT.as_uri()}"))
     assert "tvp-truthful" in run(zoo, "demo").stdout
-    assert (tmp_path / "zoo-demo" / "bands.png").stat().st_size > 10_000
+    assert (tmp_path / "zoo-demo" / "report.html").stat().st_size > 10_000

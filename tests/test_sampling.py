@@ -1,7 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pymc as pm
 import pytest
-from samples import quick_fit, small_fit, small_frame
+from samples import STORED_FIT, quick_fit, small_fit, small_frame
 from scipy import stats
 
 import zoo
@@ -50,3 +52,12 @@ def test_pymc_samples_in_spawned_workers_as_in_one_process():
 def test_bad_settings_are_refused(settings):
     with pytest.raises(zoo.InputError, match=next(iter(settings))):
         zoo.fit(MODEL, small_frame(MODEL), **settings)
+
+
+def test_only_a_stated_share_of_divergences_passes():
+    sound = replace(
+        zoo.load(STORED_FIT).diagnostics, rhat=1, ess_bulk=500, ess_tail=500, draws=1000
+    )
+    cases = [(0, 0), (1, 0), (4, 0.005), (5, 0.005)]
+    verdicts = [replace(sound, divergences=n, tolerated_divergences=s).ok for n, s in cases]
+    assert verdicts == [True, False, True, False]

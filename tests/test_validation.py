@@ -4,6 +4,7 @@ import subprocess
 import sys
 import threading
 import time
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -21,10 +22,12 @@ from zoo.analysis import future
 from zoo.analysis.comparison import serial_error
 from zoo.analysis.scores import log_slopes, own_units, shared_units
 from zoo.analysis.stacking import stack_bands
+from zoo.inference.prior_draws import prior_draws
 from zoo.inference.progress import Progress
 from zoo.inference.refit import terms_given
 from zoo.inference.tasks import Runner
 from zoo.models import registry
+from zoo.statespace.linear import LinearSystem
 from zoo.validation import _fitted
 
 pytestmark = pytest.mark.xdist_group("validation")
@@ -175,7 +178,7 @@ def test_a_stacked_band_is_the_mixtures():
 
     weights = {"a": 0.8, "b": 0.2}
     band = stack_bands({"a": model(0, 40_000), "b": model(5, 10_000)}, weights, "liquidity", 0.9)
-    edges = band.sel(model="stacked").to_array().values.ravel()
+    edges = band.sel(model="stacked").to_dataarray().values.ravel()
     assert edges[0] == pytest.approx(1, abs=0.02)
     assert_allclose(
         0.8 * stats.norm.cdf(edges[1:]) + 0.2 * stats.norm.cdf(edges[1:] - 5),
@@ -233,6 +236,26 @@ def test_the_check_sees_an_outlier_and_a_prior_in_conflict(cli, tmp_path):
     )
     assert tight.check().sensitivity.loc["noise", "prior_sensitivity"] > 0.2
     assert not level_fit().check().sensitivity.loc["mean liquidity", "rests_on_prior"]
+
+
+def test_few_prior_draws_serve_where_most_explode():
+    graph = zoo.api._graph("test-level", spreads(), {"sigma": {"mu": 4.9}}, None, True)
+    found = prior_draws(graph, 200, np.random.default_rng(0))
+    assert 30 <= len(found.cells) < 200
+    assert abs(found.cells).max() <= 100
+
+
+def test_the_check_counts_replicates_that_explode(monkeypatch):
+    def starting_at(system, state):
+        return replace(
+            system, transition=np.eye(1) * (1e30 if system.noise_variance[0] > limit else 1)
+        )
+
+    limit = float(level_fit().tree["posterior"]["noise"].quantile(0.9)) ** 2
+    monkeypatch.setattr(LinearSystem, "starting_at", starting_at)
+    check = level_fit().check()
+    assert 5 < check.predictive.attrs["exploded"] < 50
+    assert "exploded, and were left out" in str(check)
 
 
 def test_calibration_passes_a_right_likelihood_and_fails_a_wrong_one():

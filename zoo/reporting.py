@@ -140,7 +140,7 @@ def _add_trust(chapter: _Chapter, check: bool) -> None:
     if not chapter.fit.diagnostics.ok:
         chapter.trust = "No. The sampler did not converge, so do not rely on these numbers."
         return
-    chapter.trust = "The sampler converged, so the numbers are right for this model and its priors."
+    chapter.trust = "The sampler converged. The numbers still take the model's form as given."
     if not check:
         chapter.findings = ["The weight of the priors, and the model's fit, were not checked."]
         return
@@ -156,7 +156,7 @@ def _comparison(group: dict[str, Fit], prob: float) -> dict[str, object]:
     result = Comparison.by_date(group)
     caption = "Cumulated scores against the best model. A line falls where its model loses."
     pictures = [picture(result.plot_difference(), caption)]
-    caption = "Each model's band, and as `stacked` their mixture by stacking weights."
+    caption = "Each model's band, and in black their mixture by stacking weights."
     with suppress(InputError):  # the models share no such component, or no spread
         component = next(iter(group.values()))._headline()
         pictures.append(picture(result.plot_bands(component, prob=prob), caption))

@@ -45,8 +45,10 @@ def check(posterior: Posterior, tree: xr.DataTree) -> Check:
     pit = loo_pit(posterior)
     sentences = [*_on_priors(table), *_on_fit(predictive, pit)]
     if prior.rejected:
-        share = prior.rejected / (prior.rejected + REPLICATES)
-        sentences.append(f"{share:.0%} of prior draws gave data beyond 100%, and were left out.")
+        share = f"{prior.rejected} of {prior.rejected + len(prior.cells)}"
+        sentences.append(f"{share} prior draws gave data beyond 100%, and were left out.")
+    if exploded := predictive.attrs["exploded"]:
+        sentences.append(f"{exploded} panels simulated from the fit exploded, and were left out.")
     if restrictions := ", ".join(potential.name for potential in posterior.graph.pymc.potentials):
         sentences.append(
             f"The prior on the path, {restrictions}, is not covered: refit to test it."

@@ -1,12 +1,14 @@
 """Does the data look like what the model would make? Predictive checks and LOO-PIT."""
 
 import warnings
+from contextlib import suppress
 
 import arviz as az
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from zoo.errors import InputError
 from zoo.inference.paths import Draw, Posterior
 from zoo.inference.prior_draws import PriorDraws
 
@@ -42,27 +44,36 @@ def predictive_checks(posterior: Posterior, prior: PriorDraws) -> pd.DataFrame:
 
     A posterior replicate starts at a drawn first state, and then has shocks of its own. Residuals
     given all other cells are not white even in a true model, so they too are set against
-    replicates.
+    replicates. The table's `attrs["exploded"]` counts replicates that were left out as not finite.
     """
     y = posterior.y
 
-    def replicate(draw: Draw) -> list[list[float]]:
+    def replicate(draw: Draw) -> list[list[float]] | None:
         system, rng = draw.system, draw.rng
-        cells = system.starting_at(system.draw_states(y, rng)[0]).simulate(len(y), rng)[1]
-        return [
-            [*_of_data(data), *_of_residuals(system.deletion_residuals(data))]
-            for data in (y, np.where(np.isnan(y), np.nan, cells))
-        ]
+        started = system.starting_at(system.draw_states(y, rng)[0])
+        with np.errstate(all="ignore"), suppress(ValueError):  # from a filter that overflows
+            cells = started.simulate(len(y), rng)[1]
+            if np.isfinite(cells[np.isfinite(y)]).all():
+                return [
+                    [*_of_data(data), *_of_residuals(system.deletion_residuals(data))]
+                    for data in (y, np.where(np.isnan(y), np.nan, cells))
+                ]
+        return None
 
     numbers = _spaced(posterior.numbers, REPLICATES)
-    observed, replicated = np.array(list(posterior.map("", replicate, numbers))).transpose(1, 0, 2)
+    finite = list(filter(None, posterior.map("", replicate, numbers)))
+    if not finite:
+        raise InputError("all data simulated from this fit explodes. Tighten its priors.")
+    observed, replicated = np.array(finite).transpose(1, 0, 2)
     tables = {
         "prior": _rows(
             DATA_STATISTICS, np.array(_of_data(y)), np.array([*map(_of_data, prior.cells)])
         ),
         "posterior": _rows((*DATA_STATISTICS, *RESIDUAL_STATISTICS), observed, replicated),
     }
-    return pd.concat(tables, names=["predictive", "statistic"])
+    table = pd.concat(tables, names=["predictive", "statistic"])
+    table.attrs["exploded"] = len(numbers) - len(finite)
+    return table
 
 
 def _spaced(items: np.ndarray, at_most: int) -> np.ndarray:

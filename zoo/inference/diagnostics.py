@@ -30,6 +30,7 @@ class Diagnostics:
     pareto_k_limit: float
     high_k_dates: tuple[str, ...]
     dates: int
+    tolerated_divergences: float = 0.0
 
     def _checks(self) -> list[tuple[bool, str, str]]:
         longer = "Run longer chains, with --draws and --tune doubled"
@@ -39,6 +40,8 @@ class Diagnostics:
             else f"The chains disagree. {longer}. If they still do, the posterior may have several "
             f"modes: give {self.rhat_at.split('[')[0]} a tighter prior."
         )
+        share = self.tolerated_divergences
+        allowed = f"under {share:.1%} allowed, for the factors' floors" if share else "none allowed"
         return [
             (
                 self.rhat <= MAX_RHAT,
@@ -56,8 +59,8 @@ class Diagnostics:
                 f"Too few effective draws for the edges of bands. {longer}.",
             ),
             (
-                self.divergences == 0,
-                f"divergences  {self.divergences} in {self.draws} draws (none allowed)",
+                self.divergences < max(1, share * self.draws),
+                f"divergences  {self.divergences} in {self.draws} draws ({allowed})",
                 "Part of the posterior may be missed. Use --target-accept 0.95, or tighter priors.",
             ),
         ]
@@ -113,7 +116,7 @@ def _worst(statistic: xr.Dataset, sign: int) -> tuple[float, str]:
     return found[int(np.argmax([sign * value for value, _ in found]))]
 
 
-def diagnose(tree: xr.DataTree) -> Diagnostics:
+def diagnose(tree: xr.DataTree, tolerated_divergences: float = 0.0) -> Diagnostics:
     import arviz as az
 
     posterior = tree["posterior"].to_dataset()
@@ -136,4 +139,5 @@ def diagnose(tree: xr.DataTree) -> Diagnostics:
         pareto_k_limit=float(loo.good_k),
         high_k_dates=tuple(np.datetime_as_string(high["date"].values, "D").tolist()),
         dates=k.size,
+        tolerated_divergences=tolerated_divergences,
     )

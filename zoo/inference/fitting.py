@@ -74,7 +74,7 @@ def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.Dat
             "components": paths.components(model, joint),
         }
     )
-    diagnostics = diagnose(tree)
+    diagnostics = diagnose(tree, model.tolerated_divergences)
     seconds |= {"compile_and_sample": sampled - started, "rest": time.perf_counter() - sampled}
     records: Mapping[str, Any] = {
         "options": option_values(model.options),

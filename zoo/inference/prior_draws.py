@@ -16,7 +16,8 @@ from zoo.statespace.compiled import Array
 
 LARGEST_CELL = 100.0
 """In percent. A draw with larger data is one that the zoo would refuse to read."""
-_BATCH, _MOST_BATCHES = 20, 200
+_BATCH, _MOST_BATCHES = 20, 1000
+_FEWEST, _PATIENCE = 30, 3000
 _CANDIDATES = 100
 
 
@@ -52,16 +53,17 @@ def _candidates(graph: Graph, rng: np.random.Generator) -> Iterator[tuple[dict[s
 def prior_draws(graph: Graph, count: int, rng: np.random.Generator) -> PriorDraws:
     """Only the data decides which draws are rejected, so posteriors given the rest stay right.
 
+    If most explode, as over a long sample, fewer than `count` come back, but 30 at least.
     Priors on the path, from `Model.restrictions`, are not applied.
     """
     draws, data, rejected = [], [], 0
     for drawn, cells in _candidates(graph, rng):
         if np.nanmax(abs(cells)) > LARGEST_CELL:
             rejected += 1
-            continue
-        draws.append(drawn)
-        data.append(cells)
-        if len(draws) == count:
+        else:
+            draws.append(drawn)
+            data.append(cells)
+        if len(draws) == count or (len(draws) >= _FEWEST and rejected >= _PATIENCE):
             paths = stack_paths(graph, draws)
             return PriorDraws(paths[graph.sampled], paths, np.array(data), rejected)
     raise InputError(
@@ -80,6 +82,6 @@ def restricted_draw(graph: Graph, rng: np.random.Generator) -> PriorDraws:
     log_weight = interpret_function(list(inputs.values()), total)
     columns = [*(many.parameters[name].values for name in graph.sampled), np.nan_to_num(many.cells)]
     weights = np.array([log_weight(*row)[0] for row in zip(*columns, strict=True)])
-    chosen = [np.nanargmax(weights + rng.gumbel(size=_CANDIDATES))]
+    chosen = [np.nanargmax(weights + rng.gumbel(size=len(weights)))]
     parameters, paths = (draws.isel(sample=chosen) for draws in (many.parameters, many.paths))
     return PriorDraws(parameters, paths, many.cells[chosen], many.rejected)

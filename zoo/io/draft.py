@@ -40,6 +40,7 @@ def draft(files: Sequence[Path], folder: Path, hints: Hints, needs: Mapping[str,
     present = taken | {role.split(":")[0] for role in taken}
     present |= {"spread"} if {"interbank", "ois"} <= present else set()
     possible = [model for model, roles in needs.items() if _are_met(roles, present)]
+    possible.sort(key=lambda model: -needs[model].count(","))  # first, what uses most of the data
     head = [
         "# A draft: check each role, unit and convention, and then `zoo run` this file.",
         f"format = {FORMAT_VERSION}",

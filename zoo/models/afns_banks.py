@@ -155,7 +155,7 @@ class Afns6(Afns):
 
     @output("bp")
     def counterfactual_spread(self, paths: xr.Dataset) -> xr.DataArray:
-        """That yield, and the fitted one, over the Treasury yield (Figure 7)."""
+        """Interbank minus Treasury, fitted and with the interbank factor held (Figure 7)."""
         rates = {"fitted": self.curve(paths, "interbank"), "counterfactual": self.held_rate(paths)}
         spreads = xr.concat(list(rates.values()), "line") - self.curve(paths, "treasury")
         return BASIS_POINTS * spreads.assign_coords(line=list(rates)).transpose(..., "line")

@@ -118,6 +118,8 @@ class Model(ABC):
     default_periods: ClassVar[int] = 260
     start_searches: ClassVar[int] = 0
     """If the posterior can have several modes: the least number of searches for them."""
+    tolerated_divergences: ClassVar[float] = 0.0
+    """As a share of draws. Only for a likelihood with a sharp bend, like a factor's floor."""
     has_regressors: ClassVar[bool] = False
     """Whether the observed series depend on other data, so that they cannot be forecast."""
     events: ClassVar[dict[str, tuple[str, str]]] = {}

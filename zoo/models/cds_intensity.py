@@ -61,6 +61,7 @@ class CdsIntensity(Model):
     Options = CdsOptions
     default_periods = 234
     start_searches = 2  # not for rival modes: a chain from a scattered start can stall
+    tolerated_divergences = 0.005
     has_regressors = True
     featured = ("liquidity_intensity", "default_probability", "cds_split")
 

@@ -86,6 +86,7 @@ class SwapSpread(Model):
     Options = SwapOptions
     default_periods = 472
     start_searches = 6
+    tolerated_divergences = 0.005
     headline = "convenience"
     featured = ("riskless_distance", "credit_premium")
 

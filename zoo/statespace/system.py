@@ -93,7 +93,8 @@ def _random(
 ) -> Array:
     if size is not None and len(size):
         raise NotImplementedError("a state-space distribution draws one panel at a time")
-    _, y = _rebuild(blank, names, values).simulate(len(mask), rng)
+    with np.errstate(all="ignore"):  # an explosive draw shows in its values
+        _, y = _rebuild(blank, names, values).simulate(len(mask), rng)
     return np.where(mask != 0, y, np.nan)
 
 
