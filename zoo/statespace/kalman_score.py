@@ -27,7 +27,7 @@ def _add_runs(
     starts_run: Array,
     mass: Array,
     s: Smoothed,
-    gradients: tuple[Array, Array, Array],
+    gradients: tuple[Array, ...],
     work: tuple[Array, Array, Array],
 ) -> None:
     (dd, dZ, dH), (cells, sums, squares), (dates, series) = gradients, work, m.y.shape
