@@ -47,7 +47,7 @@ def test_tvp_models_on_real_submissions(shared):
         print(result.table.to_string(), *result.notes, sep="\n")
         assert result.table.index[0] == "tvp-misreporting"
     scores = result.pointwise.to_dataframe()
-    print(scores[scores["refitted"]].round(2).to_string())
+    print(scores[scores["refitted"]].to_string(float_format="%.2f"))
     assert (scores["reliable"] | scores["refitted"]).all()
 
 
