@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import zoo
-from zoo.api import _graph
+from zoo.api import graph_of
 from zoo.inference.graph import Evaluator
 
 STORED_FIT = Path(__file__).parent / "stored" / "format-1" / "tvp-misreporting.nc"
@@ -40,7 +40,7 @@ def small_fit(model):
 
 
 def system_at_truth(name, frame=None, **options):
-    graph = _graph(name, small_frame(name) if frame is None else frame, None, options, False)
+    graph = graph_of(name, small_frame(name) if frame is None else frame, None, options, False)
     truth = small_simulation(name).parameters
     truth = truth.sel({d: list(graph.coords[d]) for d in ("bank", "series") if d in truth.dims})
     [(system, _)] = Evaluator(graph)({key: truth[key].values[None] for key in graph.sampled})

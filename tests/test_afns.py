@@ -7,7 +7,7 @@ from scipy import integrate, linalg
 
 import zoo
 from zoo.analysis.forecast import extend
-from zoo.api import _graph
+from zoo.api import graph_of
 from zoo.io.files import bundled, read_toml
 from zoo.models.afns_scenario import ESTIMATES
 
@@ -147,7 +147,7 @@ def test_any_set_of_categories_and_tenors():
     frame = frame.rename(columns=lambda name: name.replace("ois", "repo")).assign(
         **{"repo:2y": 4.0}
     )
-    graph = _graph("afns7", frame.drop(columns="treasury:6m"), None, {}, False)
+    graph = graph_of("afns7", frame.drop(columns="treasury:6m"), None, {}, False)
     assert (graph.model.curves.benchmark, graph.model.curves.reference) == ("bank_a", "bank_a")
     assert graph.model.total["tenor"].values.tolist() == ["3m", "12m"]
     assert "repo:2y" in graph.model.notes[0]

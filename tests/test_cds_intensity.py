@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from samples import quick_fit, small_fit, small_frame
 
 import zoo
-from zoo.api import _graph
+from zoo.api import graph_of
 from zoo.inference.graph import Evaluator
 from zoo.inference.paths import stack_paths
 from zoo.models import regressions
@@ -24,7 +24,7 @@ def test_the_filters_prices_equal_the_formulas():
     spread = frame["interbank:12m"] - frame["ois:12m"]
     assert_allclose(simulation.components.sum("component").squeeze(), 100 * spread, atol=2e-3)
 
-    graph = _graph(NAME, frame, None, None, False)
+    graph = graph_of(NAME, frame, None, None, False)
     truth = {name: simulation.parameters[name].values[None] for name in graph.sampled}
     [(system, kept)] = Evaluator(graph)(truth)
     assert_allclose(system.signal(simulation.states.values), graph.model.observed, atol=1e-5)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from samples import small_fit, small_frame, small_simulation, system_at_truth
 
 import zoo
-from zoo.api import _graph
+from zoo.api import graph_of
 from zoo.inference.graph import Evaluator
 from zoo.io.files import bundled, read_toml
 from zoo.models.ratings import ESTIMATES, read_generator
@@ -95,7 +95,7 @@ def test_the_illiquidity_checks_change_corporate_yields_alone():
 
 
 def test_labels_cannot_switch_and_no_factor_can_cross_its_floor():
-    graph = _graph(NAME, small_frame(NAME), None, None, False)
+    graph = graph_of(NAME, small_frame(NAME), None, None, False)
     rng, truth = np.random.default_rng(0), small_simulation(NAME).parameters
     draws = {n: truth[n].values * rng.lognormal(size=(50, *truth[n].shape)) for n in graph.sampled}
     draws["drift_Q"] = rng.normal(size=(50, 4))
@@ -108,7 +108,7 @@ def test_labels_cannot_switch_and_no_factor_can_cross_its_floor():
 
 def test_a_generator_file_is_kept_in_the_options(tmp_path):
     (tmp_path / "g.csv").write_text(THREE_RATINGS)
-    model = _graph(NAME, small_frame(NAME), None, {"generator": tmp_path / "g.csv"}, False).model
+    model = graph_of(NAME, small_frame(NAME), None, {"generator": tmp_path / "g.csv"}, False).model
     assert "bond:bbb:5y" in model.notes[0]
     assert_allclose(read_generator(model.options.generator).rates[1], [0.02, -0.12, 0.1])
 

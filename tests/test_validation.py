@@ -239,7 +239,7 @@ def test_the_check_sees_an_outlier_and_a_prior_in_conflict(cli, tmp_path):
 
 
 def test_few_prior_draws_serve_where_most_explode():
-    graph = zoo.api._graph("test-level", spreads(), {"sigma": {"mu": 4.9}}, None, True)
+    graph = zoo.api.graph_of("test-level", spreads(), {"sigma": {"mu": 4.9}}, None, True)
     found = prior_draws(graph, 200, np.random.default_rng(0))
     assert 30 <= len(found.cells) < 200
     assert abs(found.cells).max() <= 100

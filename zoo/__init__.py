@@ -9,7 +9,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from zoo.api import build, compare, fit, list_models, load, priors, read_panel, simulate
+    from zoo.api import build, fit, list_models, load, priors, read_panel, simulate
     from zoo.errors import InputError, ZooWarning
     from zoo.io.fetch import fetch
     from zoo.io.panel import Panel
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from zoo.result import Fit
     from zoo.showcase import demo
     from zoo.studies import run
-    from zoo.validation import calibrate, cross_validate
+    from zoo.validation import calibrate, compare, cross_validate
 
 __version__ = version("liquidity-zoo")
 __all__ = [
@@ -53,6 +53,7 @@ _HOMES = {
     "Panel": "io.panel",
     "ZooWarning": "errors",
     "calibrate": "validation",
+    "compare": "validation",
     "cross_validate": "validation",
     "demo": "showcase",
     "fetch": "io.fetch",

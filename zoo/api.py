@@ -2,13 +2,13 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from zoo.errors import InputError, ZooWarning
+from zoo.errors import ZooWarning
 from zoo.inference import store
 from zoo.inference.priors import Overrides, Priors, load_priors
 from zoo.inference.progress import Progress
@@ -19,7 +19,7 @@ from zoo.io.read import Data, read
 from zoo.io.units import check_units
 from zoo.models import registry
 from zoo.models.options import parse_options
-from zoo.result import Fit
+from zoo.result import Fit, Fits
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -60,7 +60,7 @@ def priors(model: str, overrides: Overrides = None) -> Priors:
     return load_priors(model, overrides)
 
 
-def _graph(
+def graph_of(
     name: str, data: Data, priors: Overrides, options: Mapping[str, Any] | None, trust_units: bool
 ) -> "Graph":
     chosen, panel = load_priors(name, priors), read(data)
@@ -86,7 +86,7 @@ def build(
     trust_units: bool = False,
 ) -> "pm.Model":
     """The PyMC model that `fit` samples, for use with PyMC's own functions."""
-    return _graph(model, data, priors, options, trust_units).pymc
+    return graph_of(model, data, priors, options, trust_units).pymc
 
 
 def fit(
@@ -111,7 +111,7 @@ def fit(
     `draws` and `tune` are per chain, and `paths` of all the draws get a state path. `sampler` is
     `nutpie` or `pymc`. Without a `seed` one is drawn, and recorded in the fit.
     """
-    graph = _graph(model, data, priors, options, trust_units)
+    graph = graph_of(model, data, priors, options, trust_units)
 
     from zoo.inference import fitting
     from zoo.inference.sampling import Settings
@@ -142,7 +142,7 @@ def load(path: PathLike) -> Fit:
     return Fit(store.load(path))
 
 
-def name_fits(fits: Sequence[Fit | PathLike] | Mapping[str, Fit | PathLike]) -> dict[str, Fit]:
+def name_fits(fits: Fits) -> dict[str, Fit]:
     """Fits by model name; two of one model are told apart by their files, or else by number."""
     if not isinstance(fits, Mapping | list | tuple):
         return {}
@@ -156,22 +156,6 @@ def name_fits(fits: Sequence[Fit | PathLike] | Mapping[str, Fit | PathLike]) -> 
         name = result.model if counts[result.model] == 1 else f"{result.model} ({tag})"
         named[f"{result.model} ({number})" if name in named else name] = result
     return named
-
-
-def compare(fits: Sequence[Fit | PathLike] | Mapping[str, Fit | PathLike]) -> pd.DataFrame:
-    """ArviZ's LOO comparison of fits to the same data, best first, indexed by `model`.
-
-    A ZooWarning says when a fit did not converge or LOO is unreliable on some dates.
-    """
-    named = name_fits(fits)
-    if len(named) < 2:
-        raise InputError("a comparison needs at least two fits. Give more, in a list.")
-    from zoo.validation import Comparison
-
-    result = Comparison.by_date(named)
-    for note in result.notes:
-        warnings.warn(note, ZooWarning, stacklevel=2)
-    return result.table
 
 
 def simulate(

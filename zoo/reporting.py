@@ -3,7 +3,7 @@
 import json
 import os
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from hashlib import sha256
@@ -20,13 +20,14 @@ from zoo.analysis.tables import Window
 from zoo.errors import InputError
 from zoo.inference.priors import Priors, load_priors
 from zoo.inference.progress import Progress
+from zoo.io.checks import coverage
 from zoo.io.files import PathLike, check_writable, csv_text, write_text
 from zoo.models import registry
 from zoo.models.options import option_values
 from zoo.report.cells import flags
 from zoo.report.html import Picture, picture, render
 from zoo.report.latex import latex_text
-from zoo.result import Fit
+from zoo.result import Fit, Fits
 from zoo.validation import Comparison
 
 SHOWN_PARAMETERS = 8
@@ -175,27 +176,22 @@ def _panels(fits: Mapping[str, Fit]) -> list[dict[str, object]]:
     for names in users.values():
         panel = fits[names[0]].panel
         frame, kind = panel.frame, "Simulated data" if panel.simulated else "Data"
-        columns = {
-            "first": frame.apply(pd.Series.first_valid_index),
-            "last": frame.apply(pd.Series.last_valid_index),
-            "values": frame.count(),
-            "missing": frame.isna().sum(),
-            **{key: frame.agg(key).round(3) for key in ("min", "median", "max")},
-        }
+        spans = coverage(panel).reindex(columns=["first", "last", "values", "missing"])
+        levels = frame.agg(["min", "median", "max"]).T.round(3)
         caption = "Dates with a value are dark. Rates are in percent a year."
         found.append(
             {
                 "description": f"{kind} of {', '.join(names)}: {frame.shape[1]} series on "
                 f"{len(frame)} dates, from {panel.source}.",
                 "picture": picture(plot_coverage(panel), caption),
-                "table": pd.DataFrame(columns).rename_axis("series").reset_index(),
+                "table": spans.join(levels).reset_index(),
             }
         )
     return found
 
 
 def write_report(
-    fits: Fit | PathLike | Sequence[Fit | PathLike] | Mapping[str, Fit | PathLike],
+    fits: Fit | PathLike | Fits,
     out: PathLike,
     *,
     title: str | None = None,

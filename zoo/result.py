@@ -32,6 +32,8 @@ if TYPE_CHECKING:
     from zoo.analysis.check import Check
     from zoo.inference.paths import Posterior
 
+type Fits = Sequence[Fit | PathLike] | Mapping[str, Fit | PathLike]
+
 COMPONENTS = "components"
 
 

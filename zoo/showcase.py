@@ -7,6 +7,7 @@ import pandas as pd
 from zoo import api
 from zoo.io.files import PathLike, bundled, check_writable
 from zoo.reporting import save_table, write_report
+from zoo.validation import compare
 
 MODELS = ("tvp-misreporting", "tvp-truthful")
 PANEL = "simulated_libor_panel.csv"
@@ -29,7 +30,7 @@ def demo(out: PathLike = "zoo-demo", *, progress: bool = True) -> pd.DataFrame:
     for model in MODELS:
         fits.append(api.fit(model, bundled("data") / PANEL, seed=SEED, progress=progress))
         fits[-1].save(folder / f"{model}.nc")
-    table = api.compare(fits)
+    table = compare(fits)
     save_table(table, folder / "comparison.csv")
     save_table(fits[0].decompose(), folder / "bands.csv")
     for name, figure in (("bands", fits[0].plot_bands()), ("stack", fits[0].plot_stack())):

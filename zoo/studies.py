@@ -20,9 +20,9 @@ from zoo.errors import InputError, ZooWarning, unknown
 from zoo.inference.priors import Priors, load_priors, override
 from zoo.inference.progress import Progress
 from zoo.inference.tasks import Runner
-from zoo.io import simulated
 from zoo.io.files import PathLike, check_writable, read_toml, write_text
 from zoo.io.panel import Panel
+from zoo.io.simulated import write_panel
 from zoo.io.study import FitPlan, Study, load_study
 from zoo.io.study_panel import build_panel
 from zoo.models import registry
@@ -30,6 +30,7 @@ from zoo.models.base import Model
 from zoo.models.options import option_values, output_options, parse_options
 from zoo.reporting import save_table, write_report
 from zoo.result import Fit
+from zoo.validation import compare
 
 PANEL, COMPARISON, REPORT = "study-panel.csv", "comparison.csv", "report.html"
 
@@ -87,7 +88,7 @@ def _jobs(study: Study, panel: Panel) -> list[_Job]:
         try:
             jobs.append(job := _job(plan, shared, place))
             Settings(**job.sampler)
-            api._graph(job.model, panel, job.priors, job.options, study.trust_units)
+            api.graph_of(job.model, panel, job.priors, job.options, study.trust_units)
         except InputError as error:
             raise InputError(f"{study.path}, fit '{plan.name}': {error}") from None
     options = sorted({key for job in jobs for key in job.options})
@@ -175,7 +176,7 @@ def _write_tables(name: str, fit: Fit, study: Study, folder: Path) -> None:
 def _compare(fits: dict[str, Fit]) -> pd.DataFrame:
     """LOO within each `group` of fits that observe the same cells. Empty if there is none."""
     groups = comparable_groups({name: fit.tree for name, fit in fits.items()})
-    compared = [api.compare({name: fits[name] for name in g}) for g in groups if len(g) > 1]
+    compared = [compare({name: fits[name] for name in g}) for g in groups if len(g) > 1]
     numbered = [table.assign(group=i) for i, table in enumerate(compared, 1)]
     return pd.concat(numbered) if numbered else pd.DataFrame()
 
@@ -210,9 +211,7 @@ def run(
             raise InputError(f"{file}: the study would overwrite this input. Use another --out.")
     panel = build_panel(plan)
     jobs = _jobs(plan, panel)
-    write_text(folder / PANEL, text := panel.to_csv())
-    if panel.simulated:
-        simulated.write_label(folder / PANEL, text, {})
+    write_panel(folder / PANEL, panel)
     for stale in (COMPARISON, REPORT):
         (folder / stale).unlink(missing_ok=True)
     done = {}

@@ -1,7 +1,8 @@
-"""Cross-validate fits, and calibrate models: the functions that refit, and their results."""
+"""Compare and cross-validate fits, and calibrate models."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,14 +12,13 @@ import xarray as xr
 from zoo import api
 from zoo.analysis import comparison
 from zoo.analysis.stacking import stack_bands
-from zoo.errors import InputError, unknown
+from zoo.errors import InputError, ZooWarning, unknown
 from zoo.inference.priors import Overrides
 from zoo.inference.progress import Progress
 from zoo.inference.tasks import Runner
 from zoo.io.dates import parse_date
-from zoo.io.files import PathLike
 from zoo.io.read import Data
-from zoo.result import Fit
+from zoo.result import Fit, Fits
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,6 +99,20 @@ class Comparison:
         return plot_bands(summary if tenor is None else select(summary, "tenor", [tenor]), ax)
 
 
+def compare(fits: Fits) -> pd.DataFrame:
+    """ArviZ's LOO comparison of fits to the same data, best first, indexed by `model`.
+
+    A ZooWarning says when a fit did not converge or LOO is unreliable on some dates.
+    """
+    named = api.name_fits(fits)
+    if len(named) < 2:
+        raise InputError("a comparison needs at least two fits. Give more, in a list.")
+    result = Comparison.by_date(named)
+    for note in result.notes:
+        warnings.warn(note, ZooWarning, stacklevel=2)
+    return result.table
+
+
 def _runner(progress: bool, scheduler: str | None, workers: int | None) -> Runner:
     from zoo.inference.sampling import available_cores, check_count
 
@@ -116,7 +130,7 @@ def _fitted(fit: Fit) -> "Fitted":
 
 
 def cross_validate(
-    fits: Sequence[Fit | PathLike] | Mapping[str, Fit | PathLike],
+    fits: Fits,
     *,
     by: str = "date",
     on: str | None = None,
@@ -215,7 +229,7 @@ def calibrate(
         data, options = simulation.panel, simulation.options | dict(options or {})
     elif periods is not None:
         raise InputError("--periods is for a simulated layout. Give it or data, not both.")
-    graph = api._graph(model, data, priors, options, True)
+    graph = api.graph_of(model, data, priors, options, True)
     chosen: dict[str, Any] = {
         "draws": draws,
         "tune": tune,

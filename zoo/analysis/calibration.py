@@ -11,7 +11,7 @@ from scipy import stats
 from zoo.analysis.sensitivity import flatten
 from zoo.errors import InputError
 from zoo.inference.graph import Graph
-from zoo.inference.paths import components
+from zoo.inference.paths import components, evenly_spaced
 from zoo.inference.prior_draws import restricted_draw
 from zoo.inference.refit import USABLE_RHAT, Problem
 from zoo.inference.store import with_parameters
@@ -64,8 +64,7 @@ def replicate(problem: Problem) -> xr.DataTree:
     model = problem.model.simulated_as(truth.cells[0])
     try:
         posterior, verdict = replace(problem, model=model).sample()
-        count = min(problem.settings.paths, len(posterior.numbers))
-        numbers = np.linspace(0, len(posterior.numbers), count, endpoint=False).astype(int)
+        numbers = evenly_spaced(posterior.numbers, problem.settings.paths)
         paths = with_parameters(posterior.paths(numbers), posterior.draws)
     except (ValueError, RuntimeError) as error:
         return xr.DataTree(xr.Dataset(attrs={"error": str(error)[:200]}))

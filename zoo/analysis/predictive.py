@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from zoo.errors import InputError
-from zoo.inference.paths import Draw, Posterior
+from zoo.inference.paths import Draw, Posterior, evenly_spaced
 from zoo.inference.prior_draws import PriorDraws
 
 REPLICATES = 200
@@ -60,7 +60,7 @@ def predictive_checks(posterior: Posterior, prior: PriorDraws) -> pd.DataFrame:
                 ]
         return None
 
-    numbers = _spaced(posterior.numbers, REPLICATES)
+    numbers = evenly_spaced(posterior.numbers, REPLICATES)
     finite = list(filter(None, posterior.map("", replicate, numbers)))
     if not finite:
         raise InputError("all data simulated from this fit explodes. Tighten its priors.")
@@ -76,14 +76,10 @@ def predictive_checks(posterior: Posterior, prior: PriorDraws) -> pd.DataFrame:
     return table
 
 
-def _spaced(items: np.ndarray, at_most: int) -> np.ndarray:
-    return items[np.unique(np.linspace(0, len(items) - 1, at_most).astype(int))]
-
-
 def loo_pit(posterior: Posterior) -> np.ndarray:
     """Each cell's rank in its predictive given all other cells; at most 5000, evenly spaced."""
     y = posterior.y
-    cells = _spaced(np.flatnonzero(np.isfinite(y)), _PIT_CELLS)
+    cells = evenly_spaced(np.flatnonzero(np.isfinite(y)), _PIT_CELLS)
 
     def compute(draw: Draw) -> list[np.ndarray]:
         residuals = draw.system.deletion_residuals(y).ravel()[cells]
@@ -93,7 +89,7 @@ def loo_pit(posterior: Posterior) -> np.ndarray:
             draw.system.cell_terms(y).ravel()[cells],
         ]
 
-    found = np.array(list(posterior.map("", compute, _spaced(posterior.numbers, _PIT_DRAWS))))
+    found = np.array(list(posterior.map("", compute, evenly_spaced(posterior.numbers, _PIT_DRAWS))))
     dims = ("chain", "draw", "cell")
     groups = {
         "posterior": xr.Dataset({"score": (dims[:2], found[None, :, 1].sum(axis=-1))}),

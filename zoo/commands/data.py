@@ -42,8 +42,7 @@ def data(
     year: Year = None,
 ) -> None:
     """Print what was read, as CSV. Columns of no known role keep their own names."""
-    from zoo.io import simulated
-    from zoo.io.files import write_text
+    from zoo.io.simulated import write_panel
 
     check_out(out, *files)
     panel = zoo.read_panel(
@@ -63,9 +62,7 @@ def data(
     elif out is None:
         sys.stdout.write(panel.to_csv())
     else:
-        write_text(out, text := panel.to_csv())
-        if panel.simulated:
-            simulated.write_label(out, text, {})
+        write_panel(out, panel)
         say(f"Wrote {out}.")
 
 

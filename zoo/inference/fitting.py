@@ -32,8 +32,7 @@ def _choose_draws(posterior: paths.Posterior, wanted: int) -> tuple[np.ndarray, 
             notes = [f"{found}. Bands and forecasts use only those; parameters and LOO use all."]
             if len(admitted) < min(wanted, MIN_ESS):
                 notes[0] += " So few make rough bands: raise --draws."
-    spaced = np.linspace(0, len(admitted), min(wanted, len(admitted)), endpoint=False)
-    return admitted[spaced.astype(int)], notes
+    return paths.evenly_spaced(admitted, wanted), notes
 
 
 def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.DataTree:

@@ -103,6 +103,11 @@ class Posterior:
         return paths.assign_coords(of_chain=("sample", chain), of_draw=("sample", draw_number))
 
 
+def evenly_spaced(items: Array, at_most: int) -> Array:
+    positions = np.linspace(0, len(items), min(at_most, len(items)), endpoint=False)
+    return items[positions.astype(int)]
+
+
 def stack_paths(graph: Graph, draws: list[dict[str, Array]]) -> xr.Dataset:
     """Label states, kept quantities and fixed parameters, with one `sample` per draw."""
     dims = {"states": ("date", "state"), **graph.dims}

@@ -12,10 +12,10 @@ from zoo.errors import InputError, unknown
 from zoo.inference import paths
 from zoo.inference.graph import Evaluator, Graph
 from zoo.inference.priors import load_priors
-from zoo.io import simulated
-from zoo.io.files import PathLike, write_text
+from zoo.io.files import PathLike
 from zoo.io.panel import Panel
 from zoo.io.read import read
+from zoo.io.simulated import write_panel
 from zoo.models import registry
 from zoo.models.options import option_values, parse_options
 
@@ -41,11 +41,9 @@ class Simulation:
 
     def save(self, path: PathLike) -> None:
         """Write the canonical CSV, and beside it the label that marks it as simulated."""
-        text = self.panel.to_csv()
-        write_text(path, text)
         truth = {str(name): values.values.tolist() for name, values in self.parameters.items()}
         details = {"model": self.model, "seed": self.seed, "options": self.options}
-        simulated.write_label(path, text, details | {"parameters": truth})
+        write_panel(path, self.panel, **details, parameters=truth)
 
 
 def _true_parameters(

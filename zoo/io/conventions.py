@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+DAYS_A_YEAR = 365.25
 ACT_360 = 365 / 360
 """Years of interest that a calendar year earns in the money market."""
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from zoo.errors import InputError
 from zoo.io.files import PathLike, read_text, write_text
+from zoo.io.panel import Panel
 
 
 def label_path(path: PathLike) -> Path:
@@ -17,10 +18,12 @@ def _digest(text: str) -> str:
     return sha256("\n".join(text.splitlines()).encode()).hexdigest()
 
 
-def write_label(path: PathLike, text: str, details: dict[str, Any]) -> None:
-    """Label the file at `path`, whose content is `text`."""
-    label = {"simulated": True, **details, "sha256": _digest(text)}
-    write_text(label_path(path), json.dumps(label, indent=1) + "\n")
+def write_panel(path: PathLike, panel: Panel, **details: Any) -> None:
+    """Write the canonical CSV, and beside a simulated one its label, with these details."""
+    write_text(path, text := panel.to_csv())
+    if panel.simulated:
+        label = {"simulated": True, **details, "sha256": _digest(text)}
+        write_text(label_path(path), json.dumps(label, indent=1) + "\n")
 
 
 def is_labelled(path: PathLike) -> bool:

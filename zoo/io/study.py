@@ -121,7 +121,7 @@ def load_study(given: PathLike, data: PathLike | None = None) -> Study:
     ]
     events = {name: top.window(name, w) for name, w in top.get("events", dict, default={}).items()}
     trusted = top.get("trust_units", bool, default=False)
-    title = str(content.get("title", ""))
+    title = str(top.get("title", default=""))
     return Study(path, sample, series, _fits(top, path.parent), events, trusted, title)
 
 

@@ -34,8 +34,9 @@ class Table:
         return InputError(f"{self.place}: {cause_and_cure}")
 
     def get(self, key: str, *kinds: type, default: Any = None) -> Any:
+        """With no `kinds`, any value will do."""
         value = self._values.get(key, default)
-        if key in self and type(value) not in kinds:
+        if kinds and key in self and type(value) not in kinds:
             raise self.error(
                 f"{key} is {value!r}. Give {' or '.join(_IN_WORDS[k] for k in kinds)}."
             )

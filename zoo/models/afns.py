@@ -14,7 +14,7 @@ import xarray as xr
 from scipy.linalg import expm
 
 from zoo.errors import InputError
-from zoo.io.conventions import ACT_360, continuous_to_simple, simple_to_continuous
+from zoo.io.conventions import ACT_360, DAYS_A_YEAR, continuous_to_simple, simple_to_continuous
 from zoo.io.panel import Panel
 from zoo.io.series import MONEY_MARKET_ROLES, tenor_years
 from zoo.models import afns_scenario
@@ -25,7 +25,6 @@ from zoo.pricing.nelson_siegel import Factors, zero_yields
 from zoo.statespace.discretise import discretise
 from zoo.statespace.linear import LinearSystem
 
-DAYS_A_YEAR = 365.25
 _STATIONARY = "Take bands and forecasts from stationary draws only."
 
 

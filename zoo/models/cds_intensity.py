@@ -13,6 +13,7 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from zoo.errors import InputError
+from zoo.io.conventions import DAYS_A_YEAR
 from zoo.io.panel import Panel
 from zoo.io.series import Series, tenor_years
 from zoo.models import cds_drivers, cds_scenario
@@ -150,7 +151,7 @@ class CdsIntensity(Model):
             n_states=n + 1,
             layout=self.prices.layout,
             **self.prices.coefficients(by_bank, loss, eta),
-            **moments(real, p.data("step_years", days / 365.25)[:, None]),
+            **moments(real, p.data("step_years", days / DAYS_A_YEAR)[:, None]),
             **{name: p.data(name, values) for name, values in known.items()},
             noise_variance=p("noise", "noise_group")[1 * is_fixing] ** 2,
             initial_mean=initial_mean,

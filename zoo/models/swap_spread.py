@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from zoo.errors import InputError, unknown
-from zoo.io.conventions import ACT_360, continuous_to_simple, simple_to_continuous
+from zoo.io.conventions import ACT_360, DAYS_A_YEAR, continuous_to_simple, simple_to_continuous
 from zoo.io.panel import Panel
 from zoo.io.series import Series
 from zoo.models import swap_factors, swap_scenario
@@ -207,7 +207,7 @@ class SwapSpread(Model):
             n_states=len(swap_factors.FACTORS),
             layout=self.prices.layout,
             **self.prices.coefficients(factors.pricing, libor, mode_rates, weights),
-            **moments(factors.real, p.data("step_years", days / 365.25)[:, None]),
+            **moments(factors.real, p.data("step_years", days / DAYS_A_YEAR)[:, None]),
             noise_variance=p("noise", "noise_group")[group] ** 2,
             initial_mean=initial_mean,
             initial_variance=initial_variance,

@@ -116,14 +116,14 @@ def _panels(summary: xr.Dataset, ax: Axes | None) -> tuple[Figure, list[tuple[Ax
 def _finish(figure: Figure, first: Axes, summary: xr.Dataset, what: str, own: bool) -> Figure:
     """Title and legend. The title carries the warnings, since figures travel on their own."""
     title = f"{summary.attrs['model']}: {what}"
-    warnings = ", ".join(flags(summary.attrs))
+    warnings = f"\n[{', '.join(found)}]" if (found := flags(summary.attrs)) else ""
     handles, labels = first.get_legend_handles_labels()
     if own:
-        figure.suptitle(_plain(f"{title}\n[{warnings}]" if warnings else title))
+        figure.suptitle(_plain(title) + warnings)
         figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
     else:
         title = ", ".join(filter(None, [_plain(title), first.get_title("left")]))
-        first.set_title(f"{title}\n[{warnings}]" if warnings else title, loc="left")
+        first.set_title(title + warnings, loc="left")
         first.legend(edgecolor="none")
     return figure
 
