@@ -4,6 +4,8 @@ import warnings
 from functools import cache
 from pathlib import Path
 
+import pytest
+
 import zoo
 from zoo.api import graph_of
 from zoo.inference.graph import Evaluator
@@ -45,3 +47,13 @@ def system_at_truth(name, frame=None, **options):
     truth = truth.sel({d: list(graph.coords[d]) for d in ("bank", "series") if d in truth.dims})
     [(system, _)] = Evaluator(graph)({key: truth[key].values[None] for key in graph.sampled})
     return graph.model, system
+
+
+def local_cluster(**options):
+    """A Dask cluster that listens on loopback only."""
+    return pytest.importorskip("distributed").LocalCluster(
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        **options,
+    )

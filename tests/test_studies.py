@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from samples import small_frame
+from samples import local_cluster, small_frame
 
 import zoo
 from zoo.io.conventions import CONVENTIONS, requote, svensson
@@ -220,8 +220,11 @@ def test_a_run_writes_everything_and_resumes(cli, tmp_path):
     printed = cli("decompose", out / "tvp-truthful.nc").out
     pd.testing.assert_frame_equal(*(pd.read_csv(io.StringIO(text)) for text in (bands, printed)))
 
-    shutil.move(out / "tvp-truthful.nc", tmp_path)  # as if interrupted
-    assert cli("run", study, "--out", out).err.count("have not changed") == 1
+    shutil.move(out / "tvp-truthful.nc", tmp_path)  # as if interrupted, and resumed on a cluster
+    with local_cluster(n_workers=1, processes=False, protocol="tcp") as cluster:
+        resumed = cli("run", study, "--out", out, "--scheduler", cluster.scheduler_address)
+    assert resumed.err.count("have not changed") == 1
+    assert "Dask has 1 workers" in resumed.err
     assert (out / "tvp-truthful-bands.csv").read_text() == bands
 
     study.write_text(text.replace(', "tvp-truthful"', ""))

@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 from local_level import LocalLevel, WrongLevel, spreads
 from numpy.testing import assert_allclose
-from samples import quick_fit, small_fit, small_frame, system_at_truth
+from samples import local_cluster, quick_fit, small_fit, small_frame, system_at_truth
 from scipy import special, stats
 
 import zoo
@@ -282,8 +282,6 @@ def test_finished_tasks_are_not_redone():
 
 
 def test_results_do_not_depend_on_placement_even_if_a_worker_dies(tmp_path, monkeypatch):
-    distributed = pytest.importorskip("distributed")
-
     def calibrate(folder, **placement):
         monkeypatch.setenv("ZOO_CACHE", str(tmp_path / folder))
         return zoo.calibrate(
@@ -294,12 +292,7 @@ def test_results_do_not_depend_on_placement_even_if_a_worker_dies(tmp_path, monk
     local = calibrate("one", workers=1)
     xr.testing.assert_equal(calibrate("two", workers=2), local)
 
-    loopback = {
-        "host": "127.0.0.1",
-        "dashboard_address": "127.0.0.1:0",
-        "scheduler_kwargs": {"dashboard": False},
-    }
-    with distributed.LocalCluster(n_workers=0, processes=True, **loopback) as cluster:
+    with local_cluster(n_workers=0, processes=True) as cluster:
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
         command += [
             "--no-nanny",

@@ -21,7 +21,9 @@ def bands(draws: xr.DataArray, prob: float, *, has_mean: bool = True) -> xr.Data
     template, values = ordered.isel(sample=0, drop=True).drop_attrs(), ordered.values
     mean = values.mean(axis=0, dtype="float64") if has_mean else np.full(template.shape, np.nan)
     with np.errstate(invalid="ignore"):
-        quantiles = np.quantile(values, [(1 - prob) / 2, 0.5, (1 + prob) / 2], axis=0)
+        # NumPy sorts with SIMD instructions, and then selects much faster.
+        levels, values = [(1 - prob) / 2, 0.5, (1 + prob) / 2], np.sort(values, axis=0)
+        quantiles = np.quantile(values, levels, axis=0, overwrite_input=True)
     results = zip(STATISTICS, [mean, *quantiles], strict=True)
     variables = {name: template.copy(data=np.asarray(data, "float64")) for name, data in results}
     return xr.Dataset(variables, attrs={**draws.attrs, "prob": prob})

@@ -44,9 +44,6 @@ class Density:
         gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, self._values)])
         pieces = dict(zip(self._values, self._split(point), strict=True))
         self._function = compile_function([point], graph_replace([logp, gradient], pieces))
-        # Once glibc has freed a block this large, it keeps smaller ones. Otherwise a filter's
-        # arrays go back to the system after every gradient, and faulting them in costs a third.
-        np.empty(30 * 2**20, "uint8")
 
     def with_data_of(self, graph: Graph) -> "Density":
         """For a graph that differs from this one's in its data alone. Nothing is compiled."""

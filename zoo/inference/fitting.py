@@ -20,9 +20,11 @@ from zoo.models.options import option_values
 FEWEST_ADMITTED = 10
 
 
-def _choose_draws(posterior: paths.Posterior, wanted: int) -> tuple[np.ndarray, list[str]]:
+def _choose_draws(
+    posterior: paths.Posterior, admitted: np.ndarray, wanted: int
+) -> tuple[np.ndarray, list[str]]:
     """Evenly spaced draws among those that meet the model's condition, and a note on that."""
-    admitted, condition, notes = posterior.admitted(), posterior.graph.model.condition, []
+    condition, notes = posterior.graph.model.condition, []
     if condition:
         found = f"{len(admitted)} of {len(posterior.numbers)} draws are {condition}"
         if len(admitted) < FEWEST_ADMITTED:
@@ -54,8 +56,8 @@ def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.Dat
     draws, statistics, findings, seconds = sampling.sample(graph, settings, progress)
     sampled = time.perf_counter()
     posterior = paths.Posterior(graph, draws, settings.seed, settings.cores, progress)
-    one_step, leave_one_out = posterior.date_terms()
-    numbers, conditioning = _choose_draws(posterior, settings.paths)
+    one_step, leave_one_out, admitted = posterior.survey()
+    numbers, conditioning = _choose_draws(posterior, admitted, settings.paths)
     drawn = posterior.paths(numbers)
     joint = with_parameters(drawn, draws)
     findings += conditioning + model.findings(joint)

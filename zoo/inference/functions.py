@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numba
+import numpy as np
 import pymc as pm
 from pytensor.compile import Mode, get_mode
 from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
@@ -47,6 +48,9 @@ def compile_function(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Com
     shared = list(zip(function.maker.inputs, function.input_storage, strict=True))[len(inputs) :]
     names = [spec.variable.name for spec, _ in shared]
     keys = [name if names.count(name) == 1 else f"{name} {i}" for i, name in enumerate(names)]
+    # Once glibc has freed a block this large, it keeps smaller ones. Otherwise a filter's
+    # arrays go back to the system after every gradient, and faulting them in costs a third.
+    np.empty(30 * 2**20, "uint8")
     return Compiled(
         function.vm.jit_fn,
         {key: storage.data for key, (_, storage) in zip(keys, shared, strict=True)},

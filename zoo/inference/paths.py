@@ -12,7 +12,7 @@ from zoo.inference.graph import Evaluator, Graph
 from zoo.inference.progress import Progress
 from zoo.models.base import BASIS_POINTS, Model, stack_components
 from zoo.statespace.compiled import Array
-from zoo.statespace.system import StateSpace
+from zoo.statespace.system import StateSpace, Terms
 
 _BATCH = 100
 
@@ -64,15 +64,21 @@ class Posterior:
         coords |= {dim: self.graph.model.observed[dim] for dim in dims}
         return xr.DataArray(values.reshape(*self.shape, *values.shape[1:]), coords, tuple(coords))
 
-    def date_terms(self) -> tuple[xr.DataArray, xr.DataArray]:
-        """One-step and leave-one-out terms (chain, draw, date), on the dates that have data."""
+    def survey(self) -> tuple[xr.DataArray, xr.DataArray, Array]:
+        """In one pass: the one-step and leave-one-out terms (chain, draw, date) on the dates that
+        have data, and the numbers of the draws that meet the model's condition, if it has one."""
+        model = self.graph.model
+
+        def inspect(draw: Draw) -> tuple[Terms, bool]:
+            return draw.system.terms(self.y), not model.condition or model.admits(draw.kept)
+
         terms = np.empty((2, len(self.numbers), len(self.y)))
-        results = self.map("Leave-one-out", lambda draw: draw.system.terms(self.y), self.numbers)
-        for number, result in enumerate(results):
-            terms[:, number] = result
+        is_admitted = np.empty(len(self.numbers), bool)
+        for number, result in enumerate(self.map("Leave-one-out", inspect, self.numbers)):
+            terms[:, number], is_admitted[number] = result
         has_data = np.isfinite(self.y).any(axis=1)
         one_step, leave_one_out = (self._by_draw(t, "date").isel(date=has_data) for t in terms)
-        return one_step, leave_one_out
+        return one_step, leave_one_out, self.numbers[is_admitted]
 
     def cell_terms(self) -> xr.DataArray:
         """Leave-one-out terms (chain, draw, date, series), NaN in missing cells."""
@@ -81,15 +87,6 @@ class Posterior:
         for number, result in enumerate(results):
             terms[number] = result
         return self._by_draw(terms, "date", "series")
-
-    def admitted(self) -> Array:
-        """The numbers of the draws that meet the model's condition, if it has one."""
-        model = self.graph.model
-        if not model.condition:
-            return self.numbers
-        return self.numbers[
-            list(self.map("Conditioning", lambda draw: model.admits(draw.kept), self.numbers))
-        ]
 
     def paths(self, numbers: Array) -> xr.Dataset:
         """One joint state path for each of these draws, along `sample`."""

@@ -13,7 +13,7 @@ mixed over break dates can be carried along exactly, and the cost is linear in t
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,7 +35,7 @@ from zoo.statespace.kalman import (
     starts_run,
     update_n,
 )
-from zoo.statespace.kalman_score import measurement_score
+from zoo.statespace.kalman_score import blank_gradients, measurement_score
 from zoo.statespace.linalg import version
 from zoo.statespace.rows import load, store
 
@@ -215,29 +215,13 @@ def _new_moments(
 
 
 @kernel
-def score(
-    size: Size,
-    wanted: Array,
-    d: Array,
-    Z: Array,
-    H: Array,
-    c: Array,
-    T: Array,
-    Q: Array,
-    a0: Array,
-    P0: Array,
-    log_prior: Array,
-    measurement: Array,
-    step: Array,
-    columns: Array,
-    y: Array,
-    mask: Array,
-) -> tuple[float, Array, Array, Array, Array, Array, Array, Array, Array, Array]:
+def score(size: Size, wanted: Array, *arrays: Array) -> tuple[Any, ...]:
     """The log-likelihood and its gradient in d to `log_prior`; -inf and zeros if impossible.
 
     `measurement` and `step` are (2, date), for the old and the new regime. The gradient in
     `log_prior` (date,) is the posterior of the break date. The first date cannot be the break.
     """
+    d, Z, H, c, T, Q, a0, P0, log_prior, measurement, step, columns, y, mask = arrays
     n, (dates, series) = len(size), y.shape
     if measurement.shape[0] != 2 or step.shape[0] != 2 or log_prior.shape[0] != dates:
         raise ValueError("a break needs indices for two regimes, and a prior for every date")
@@ -246,8 +230,7 @@ def score(
     check_shapes(size, new)
     possible, f = forward(size, old)
     s = blank_smoothed(size, old)
-    dd, dH, chance = np.zeros(d.shape), np.zeros(H.shape), np.zeros(dates)
-    dZ = np.zeros((Z.shape[0] if wanted[1] else 0, Z.shape[1], Z.shape[2]))
+    (dd, dZ, dH), chance = blank_gradients(old, wanted), np.zeros(dates)
     future = Future(
         np.empty((dates, n)),
         np.empty((dates, n, n)),

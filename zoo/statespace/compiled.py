@@ -55,7 +55,6 @@ class Entry:
         self.specs = specs
         identity = (function.__module__, function.__name__, n_states, specs)
         key = sha256(f"{identity}{source_hash(function.__module__)}".encode()).hexdigest()
-        self.symbol = f"zoo_{key[:32]}"
         arguments = ", ".join(f"x{i}" for i in range(len(specs) + 1))
         wrapper = compile_numba_function_src(
             f"def {function.__name__}({arguments}): return inner({arguments})",
@@ -73,10 +72,13 @@ class Entry:
         )
         self._call = dispatcher.compile(self._types)
         self._result = dispatcher.overloads[self._types]
+        # Graphs know only how to call the kernel, so they stay compiled when its body changes.
+        interface = f"{identity}{self._result.signature.return_type}{source_hash(__name__)}"
+        self.symbol = f"zoo_{sha256(interface.encode()).hexdigest()[:32]}"
 
     def __call__(self, *arrays: Array) -> Any:
         ready = (
-            np.require(array, dtype, "C")
+            np.asarray(array, dtype, "C")
             for array, (dtype, _) in zip(arrays, self.specs, strict=True)
         )
         return self._call(self.size, *ready)

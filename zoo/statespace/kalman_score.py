@@ -1,6 +1,7 @@
 """The linear log-likelihood with its gradient in every system matrix."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -63,6 +64,13 @@ def _add_runs(
 
 
 @kernel
+def blank_gradients(m: Matrices, wanted: Array) -> tuple[Array, Array, Array]:
+    """Zeros for d, Z and H. Only Z's is large enough to be worth leaving empty if not wanted."""
+    dZ = np.zeros((m.Z.shape[0] if wanted[1] else 0, m.Z.shape[1], m.Z.shape[2]))
+    return np.zeros(m.d.shape), dZ, np.zeros(m.H.shape)
+
+
+@kernel
 def measurement_score(
     size: Size, m: Matrices, starts_run: Array, mass: Array, s: Smoothed, *gradients: Array
 ) -> None:
@@ -79,35 +87,18 @@ def measurement_score(
 
 
 @kernel
-def score(
-    size: Size,
-    wanted: Array,
-    d: Array,
-    Z: Array,
-    H: Array,
-    c: Array,
-    T: Array,
-    Q: Array,
-    a0: Array,
-    P0: Array,
-    measurement: Array,
-    step: Array,
-    columns: Array,
-    y: Array,
-    mask: Array,
-) -> tuple[float, Array, Array, Array, Array, Array, Array, Array, Array]:
+def score(size: Size, wanted: Array, *arrays: Array) -> tuple[Any, ...]:
     """The log-likelihood and its gradient in d to P0; -inf and zeros for impossible matrices.
 
-    `wanted` flags the gradients that are needed. Only Z's is large enough to be worth skipping.
+    `arrays` are the fields of `Matrices`, and `wanted` flags the gradients that are needed.
     """
-    m = Matrices(d, Z, H, c, T, Q, a0, P0, measurement, step, columns, y, mask)
+    m = Matrices(*arrays)
     possible, filtered = forward(size, m)
-    dd, dH = np.zeros(d.shape), np.zeros(H.shape)
-    dZ = np.zeros((Z.shape[0] if wanted[1] else 0, Z.shape[1], Z.shape[2]))
+    dd, dZ, dH = blank_gradients(m, wanted)
     if possible:
         value = filtered.terms.sum()
         s = backward(size, m, filtered)
-        measurement_score(size, m, filtered.starts_run, np.ones(len(y)), s, dd, dZ, dH)
+        measurement_score(size, m, filtered.starts_run, np.ones(len(m.y)), s, dd, dZ, dH)
     else:
         value = -math.inf
         s = blank_smoothed(size, m)

@@ -51,33 +51,18 @@ def _leave_cells_out(size: Size, m: Matrices, s: Smoothed, out: Array) -> None:
 
 
 @kernel
-def smooth(
-    size: Size,
-    wanted: Array,
-    d: Array,
-    Z: Array,
-    H: Array,
-    c: Array,
-    T: Array,
-    Q: Array,
-    a0: Array,
-    P0: Array,
-    measurement: Array,
-    step: Array,
-    columns: Array,
-    y: Array,
-    mask: Array,
-) -> tuple[Array, Array, Array, Array, Array, Array]:
+def smooth(size: Size, wanted: Array, *arrays: Array) -> tuple[Array, ...]:
     """Smoothed means, their slots and covariances; then one-step, per-date and per-cell terms.
 
-    `wanted` flags the last two, which are empty otherwise.
+    `arrays` are the fields of `Matrices`. `wanted` flags the last two results, which are empty
+    otherwise.
     """
-    m = Matrices(d, Z, H, c, T, Q, a0, P0, measurement, step, columns, y, mask)
+    m = Matrices(*arrays)
     possible, filtered = forward(size, m)
     if not possible:
         raise ValueError("the system is impossible: a variance is negative, singular or not finite")
     s = backward(size, m, filtered)
-    n, (dates, series) = len(size), y.shape
+    n, (dates, series) = len(size), m.y.shape
     by_date = np.empty(dates if wanted[0] else 0)
     by_cell = np.empty((dates if wanted[1] else 0, series))
     if wanted[0]:

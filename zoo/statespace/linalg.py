@@ -39,19 +39,8 @@ def combine(size: Size, weights: Array, matrix: Array) -> Row:
 @loop
 def multiply(size: Size, left: Array, right: Array, out: Array) -> None:
     """out = left @ right. `out` may be `left`, but not `right`."""
-    n = len(size)
-    # Three rows at a time share each load from `right`.
-    for i in range(0, n - 2, 3):
-        first = second = third = zeros(size)
-        for k in range(n):
-            row = load(size, right[k])
-            first = first + left[i, k] * row
-            second = second + left[i + 1, k] * row
-            third = third + left[i + 2, k] * row
-        store(out[i], first)
-        store(out[i + 1], second)
-        store(out[i + 2], third)
-    for i in range(n - n % 3, n):
+    # Several rows at a time would share loads, but overflow the 16 vector registers of AVX2.
+    for i in range(len(size)):
         store(out[i], combine(size, left[i], right))
 
 

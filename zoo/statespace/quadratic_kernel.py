@@ -5,15 +5,28 @@ it. After each update, negative eigenvalues of the implied covariance, products 
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from zoo.statespace import linalg as la
 from zoo.statespace import steps
 from zoo.statespace.compiled import Array, Size, kernel, loop
-from zoo.statespace.rows import load, store
-from zoo.statespace.steps import Dynamics, Tape
+from zoo.statespace.rows import load
+from zoo.statespace.steps import Data, Dynamics, Tape
+
+
+class Measurements(NamedTuple):
+    d: Array
+    Z: Array
+    H: Array
+
+
+class Leftovers(NamedTuple):
+    """What the backward pass needs by date, beside the tape."""
+
+    residuals: Array
+    eigen: Array  # the eigenvalues and vectors behind the clipping
 
 
 @loop
@@ -102,171 +115,79 @@ def _clip_bar(state: Array, values: Array, U: Array, bar: Array, work: Array) ->
 
 @loop
 def _filter(
-    size: Size,
-    d: Array,
-    Z: Array,
-    H: Array,
-    m: Dynamics,
-    step: Array,
-    y: Array,
-    mask: Array,
-    tape: Tape,
-    residuals: Array,
-    eigen: Array,
-    work: Array,
+    size: Size, q: Measurements, m: Dynamics, data: Data, tape: Tape, at: Leftovers, work: Array
 ) -> float:
     value = 0.0
-    for t in range(len(y)):
-        deviance = steps.predict(size, m, step[t], tape, t, work)
-        for i in range(len(d)):
-            residuals[t, i] = y[t, i] - d[i] - la.dot(size, Z[i], load(size, tape.predicted[t]))
-        deviance += steps.update(size, Z, residuals[t], H, mask[t], tape, t, work)
+    for t in range(len(data.y)):
+        deviance, v = steps.predict(size, m, data.step[t], tape, t, work), at.residuals[t]
+        for i in range(len(v)):
+            v[i] = data.y[t, i] - q.d[i] - la.dot(size, q.Z[i], load(size, tape.predicted[t]))
+        deviance += steps.update(size, q.Z, v, q.H, data.mask[t], tape, t, work)
         if not math.isfinite(deviance):
             return -math.inf
-        tape.terms[t] = -0.5 * deviance
-        value += tape.terms[t]
-        store(tape.kept[t], load(size, tape.predicted[t]) + load(size, tape.update[t]))
-        _clip(tape.kept[t], eigen[t, 0], eigen[t, 1])
+        value += steps.keep(size, tape, t, deviance)
+        _clip(tape.kept[t], at.eigen[t, 0], at.eigen[t, 1])
     return value
 
 
 @loop
 def _filter_bar(
     size: Size,
-    Z: Array,
-    H: Array,
+    q: Measurements,
     m: Dynamics,
-    step: Array,
-    mask: Array,
+    data: Data,
     tape: Tape,
-    residuals: Array,
-    eigen: Array,
-    d_bar: Array,
-    Z_bar: Array,
-    H_bar: Array,
-    bar: Dynamics,
+    at: Leftovers,
+    q_bar: Measurements,
+    m_bar: Dynamics,
     signal_bar: Array,
     kept_bar: Array,
     work: Array,
 ) -> None:
     mean_bar, covariance_bar = work[3, 0], work[4]
-    for t in range(len(mask) - 1, -1, -1):
+    for t in range(len(data.y) - 1, -1, -1):
         la.add_to(size, mean_bar, load(size, kept_bar[t]))
-        _clip_bar(tape.kept[t], eigen[t, 0], eigen[t, 1], mean_bar, work)
-        steps.update_bar(
-            size,
-            Z,
-            residuals[t],
-            H,
-            mask[t],
-            tape,
-            t,
-            mean_bar,
-            covariance_bar,
-            signal_bar[t],
-            Z_bar,
-            H_bar,
-            work,
-        )
-        for i in range(len(H)):
-            d_bar[i] += signal_bar[t, i]
-            la.add_to(size, Z_bar[i], signal_bar[t, i] * load(size, tape.predicted[t]))
-        steps.predict_bar(size, m, step[t], tape, t, mean_bar, covariance_bar, bar, work)
+        _clip_bar(tape.kept[t], at.eigen[t, 0], at.eigen[t, 1], mean_bar, work)
+        bars = mean_bar, covariance_bar, signal_bar[t], q_bar.Z, q_bar.H
+        steps.update_bar(size, q.Z, at.residuals[t], q.H, data.mask[t], tape, t, bars, work)
+        for i in range(len(q.d)):
+            q_bar.d[i] += signal_bar[t, i]
+            la.add_to(size, q_bar.Z[i], signal_bar[t, i] * load(size, tape.predicted[t]))
+        steps.predict_bar(size, m, data.step[t], tape, t, mean_bar, covariance_bar, m_bar, work)
 
 
 @kernel
-def score(
-    size: Size,
-    wanted: Array,
-    d: Array,
-    Z: Array,
-    H: Array,
-    c: Array,
-    T: Array,
-    Q: Array,
-    R: Array,
-    a0: Array,
-    P0: Array,
-    limits: Array,
-    step: Array,
-    y: Array,
-    mask: Array,
-) -> tuple[Any, ...]:
-    """The log-likelihood and its gradient in d to `limits`; -inf and zeros if impossible.
+def _forward(size: Size, q: Measurements, m: Dynamics, data: Data) -> tuple[float, Tape, Leftovers]:
+    width, (dates, series) = len(size), data.y.shape
+    n = round((math.sqrt(9 + 8 * width) - 3) / 2)
+    measured = q.d.shape == q.H.shape == (series,) and q.Z.shape == (series, width)
+    steps.check_shapes(size, m, data, measured)
+    tape = steps.new_tape(size, dates)
+    at = Leftovers(np.empty(data.y.shape), np.empty((dates, 2, n, n)))
+    return _filter(size, q, m, data, tape, at, np.empty((2, width, width))), tape, at
 
-    Unless `limits` is empty, the value includes `steps.count_below`.
+
+@kernel
+def score(size: Size, wanted: Array, *x: Array) -> tuple[Any, ...]:
+    """The log-likelihood and its gradient in all but the data; -inf and zeros if impossible.
+
+    `x` is the measurements, the dynamics, the limits of `steps.count_below`, and the data. Unless
+    there are no limits, the value includes that count.
     """
-    m = Dynamics(c, T, Q, R, a0, P0)
-    value, tape, residuals, eigen = _forward(size, d, Z, H, m, step, y, mask)
-    bar = steps.zeros_like(m)
-    d_bar, Z_bar, H_bar = np.zeros(d.shape), np.zeros(Z.shape), np.zeros(H.shape)
-    kept_bar, limits_bar = np.zeros(tape.kept.shape), np.zeros(limits.shape)
+    q, m, limits, data = Measurements(*x[:3]), Dynamics(*x[3:9]), x[9], Data(*x[10:])
+    value, tape, at = _forward(size, q, m, data)
+    g = Measurements(np.zeros(q.d.shape), np.zeros(q.Z.shape), np.zeros(q.H.shape))
+    bar, kept_bar = steps.zeros_like(m), np.zeros(tape.kept.shape)
+    limits_bar = np.zeros(limits.shape)
     if value > -math.inf:
         value += steps.count_below(tape, limits[: len(size)], kept_bar, limits_bar)
         work = np.zeros((5, len(size), len(size)))
-        _filter_bar(
-            size,
-            Z,
-            H,
-            m,
-            step,
-            mask,
-            tape,
-            residuals,
-            eigen,
-            d_bar,
-            Z_bar,
-            H_bar,
-            bar,
-            np.zeros(y.shape),
-            kept_bar,
-            work,
-        )
-    return value, d_bar, Z_bar, H_bar, bar.c, bar.T, bar.Q, bar.R, bar.a0, bar.P0, limits_bar
+        _filter_bar(size, q, m, data, tape, at, g, bar, np.zeros(data.y.shape), kept_bar, work)
+    return value, g.d, g.Z, g.H, bar.c, bar.T, bar.Q, bar.R, bar.a0, bar.P0, limits_bar
 
 
 @kernel
-def _forward(
-    size: Size,
-    d: Array,
-    Z: Array,
-    H: Array,
-    m: Dynamics,
-    step: Array,
-    y: Array,
-    mask: Array,
-) -> tuple[float, Tape, Array, Array]:
-    width, (dates, series) = len(size), y.shape
-    n = round((math.sqrt(9 + 8 * width) - 3) / 2)
-    measured = d.shape == H.shape == (series,) and Z.shape == (series, width)
-    steps.check_shapes(size, m, step, y, mask, measured)
-    tape, residuals, eigen = (
-        steps.new_tape(size, dates),
-        np.empty(y.shape),
-        np.empty((dates, 2, n, n)),
-    )
-    work = np.empty((2, width, width))
-    value = _filter(size, d, Z, H, m, step, y, mask, tape, residuals, eigen, work)
-    return value, tape, residuals, eigen
-
-
-@kernel
-def record(
-    size: Size,
-    d: Array,
-    Z: Array,
-    H: Array,
-    c: Array,
-    T: Array,
-    Q: Array,
-    R: Array,
-    a0: Array,
-    P0: Array,
-    step: Array,
-    y: Array,
-    mask: Array,
-) -> tuple[Array, Array, Array, Array, Array, Array]:
-    """The fields of the forward pass's `Tape`."""
-    m = Dynamics(c, T, Q, R, a0, P0)
-    value, tape, _, _ = _forward(size, d, Z, H, m, step, y, mask)
+def record(size: Size, *x: Array) -> tuple[Array, ...]:
+    """The fields of the forward pass's `Tape`. `x` is as for `score`, without the limits."""
+    value, tape, _ = _forward(size, Measurements(*x[:3]), Dynamics(*x[3:9]), Data(*x[9:]))
     return steps.unpack(value, tape)

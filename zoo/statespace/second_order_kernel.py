@@ -14,7 +14,7 @@ from zoo.statespace import linalg as la
 from zoo.statespace import steps
 from zoo.statespace.compiled import Array, Size, kernel, loop
 from zoo.statespace.rows import load, store
-from zoo.statespace.steps import Dynamics, Tape
+from zoo.statespace.steps import Data, Dynamics, Tape
 
 
 class Forms(NamedTuple):
@@ -36,17 +36,9 @@ class Matched(NamedTuple):
 
 @loop
 def _filter(
-    size: Size,
-    q: Forms,
-    m: Dynamics,
-    step: Array,
-    y: Array,
-    mask: Array,
-    tape: Tape,
-    at: Matched,
-    work: Array,
+    size: Size, q: Forms, m: Dynamics, data: Data, tape: Tape, at: Matched, work: Array
 ) -> float:
-    value, CP = 0.0, work[2]
+    value, CP, (step, y, mask) = 0.0, work[2], data
     for t in range(len(y)):
         deviance = steps.predict(size, m, step[t], tape, t, work)
         a, P = tape.predicted[t], at.P[t]
@@ -66,9 +58,7 @@ def _filter(
         deviance += steps.update(size, at.Z[t], at.residuals[t], at.H[t], mask[t], tape, t, work)
         if not math.isfinite(deviance):
             return -math.inf
-        tape.terms[t] = -0.5 * deviance
-        value += tape.terms[t]
-        store(tape.kept[t], load(size, a) + load(size, tape.update[t]))
+        value += steps.keep(size, tape, t, deviance)
     return value
 
 
@@ -77,8 +67,7 @@ def _filter_bar(
     size: Size,
     q: Forms,
     m: Dynamics,
-    step: Array,
-    mask: Array,
+    data: Data,
     tape: Tape,
     at: Matched,
     q_bar: Forms,
@@ -88,25 +77,12 @@ def _filter_bar(
     work: Array,
 ) -> None:
     CP, PC, mean_bar, covariance_bar = work[0], work[1], work[3, 0], work[4]
-    for t in range(len(mask) - 1, -1, -1):
+    for t in range(len(data.y) - 1, -1, -1):
         la.add_to(size, mean_bar, load(size, kept_bar[t]))
         a, P = tape.predicted[t], at.P[t]
         signal_bar, Z_bar, H_bar = at_bar.d[t], at_bar.Z[t], at_bar.H[t]
-        steps.update_bar(
-            size,
-            at.Z[t],
-            at.residuals[t],
-            at.H[t],
-            mask[t],
-            tape,
-            t,
-            mean_bar,
-            covariance_bar,
-            signal_bar,
-            Z_bar,
-            H_bar,
-            work,
-        )
+        bars = mean_bar, covariance_bar, signal_bar, Z_bar, H_bar
+        steps.update_bar(size, at.Z[t], at.residuals[t], at.H[t], data.mask[t], tape, t, bars, work)
         for i in range(len(q.d)):
             s, h = signal_bar[i], 4.0 * H_bar[i]
             q_bar.d[i] += s
@@ -120,7 +96,7 @@ def _filter_bar(
                 la.add_to(size, q_bar.C[i, j], through_mean + h * la.combine(size, PC[j], P))
                 spread = s * load(size, q.C[i, j]) + h * la.combine(size, CP[j], q.C[i])
                 la.add_to(size, covariance_bar[j], spread)
-        steps.predict_bar(size, m, step[t], tape, t, mean_bar, covariance_bar, m_bar, work)
+        steps.predict_bar(size, m, data.step[t], tape, t, mean_bar, covariance_bar, m_bar, work)
 
 
 @kernel
@@ -137,68 +113,31 @@ def _new_matched(size: Size, y: Array) -> Matched:
 
 
 @kernel
-def _forward(
-    size: Size, q: Forms, m: Dynamics, step: Array, y: Array, mask: Array
-) -> tuple[float, Tape, Matched]:
-    n, series = len(size), y.shape[1]
+def _forward(size: Size, q: Forms, m: Dynamics, data: Data) -> tuple[float, Tape, Matched]:
+    n, (dates, series) = len(size), data.y.shape
     measured = q.d.shape == q.H.shape == (series,) and q.B.shape == (series, n)
-    steps.check_shapes(size, m, step, y, mask, measured and q.C.shape == (series, n, n))
-    tape, at = steps.new_tape(size, len(y)), _new_matched(size, y)
-    return _filter(size, q, m, step, y, mask, tape, at, np.empty((3, n, n))), tape, at
+    steps.check_shapes(size, m, data, measured and q.C.shape == (series, n, n))
+    tape, at = steps.new_tape(size, dates), _new_matched(size, data.y)
+    return _filter(size, q, m, data, tape, at, np.empty((3, n, n))), tape, at
 
 
 @kernel
-def score(
-    size: Size,
-    wanted: Array,
-    d: Array,
-    B: Array,
-    C: Array,
-    H: Array,
-    c: Array,
-    T: Array,
-    Q: Array,
-    R: Array,
-    a0: Array,
-    P0: Array,
-    limits: Array,
-    step: Array,
-    y: Array,
-    mask: Array,
-) -> tuple[Any, ...]:
-    """The log-likelihood and its gradient in d to `limits`; -inf and zeros if impossible.
-
-    Unless `limits` is empty, the value includes `steps.count_below`.
-    """
-    q, m = Forms(d, B, C, H), Dynamics(c, T, Q, R, a0, P0)
-    value, tape, at = _forward(size, q, m, step, y, mask)
-    g = Forms(np.zeros(d.shape), np.zeros(B.shape), np.zeros(C.shape), np.zeros(H.shape))
+def score(size: Size, wanted: Array, *x: Array) -> tuple[Any, ...]:
+    """As `quadratic_kernel.score`, with the forms for its measurements."""
+    q, m, limits, data = Forms(*x[:4]), Dynamics(*x[4:10]), x[10], Data(*x[11:])
+    value, tape, at = _forward(size, q, m, data)
+    g = Forms(np.zeros(q.d.shape), np.zeros(q.B.shape), np.zeros(q.C.shape), np.zeros(q.H.shape))
     bar = steps.zeros_like(m)
     kept_bar, limits_bar = np.zeros(tape.kept.shape), np.zeros(limits.shape)
     if value > -math.inf:
         value += steps.count_below(tape, limits[: len(size)], kept_bar, limits_bar)
-        work = np.zeros((5, len(size), len(size)))
-        _filter_bar(size, q, m, step, mask, tape, at, g, bar, _new_matched(size, y), kept_bar, work)
+        at_bar, work = _new_matched(size, data.y), np.zeros((5, len(size), len(size)))
+        _filter_bar(size, q, m, data, tape, at, g, bar, at_bar, kept_bar, work)
     return value, g.d, g.B, g.C, g.H, bar.c, bar.T, bar.Q, bar.R, bar.a0, bar.P0, limits_bar
 
 
 @kernel
-def record(
-    size: Size,
-    d: Array,
-    B: Array,
-    C: Array,
-    H: Array,
-    c: Array,
-    T: Array,
-    Q: Array,
-    R: Array,
-    a0: Array,
-    P0: Array,
-    step: Array,
-    y: Array,
-    mask: Array,
-) -> tuple[Any, ...]:
+def record(size: Size, *x: Array) -> tuple[Any, ...]:
     """The fields of the forward pass's `Tape`, then each date's d, Z and H."""
-    value, tape, at = _forward(size, Forms(d, B, C, H), Dynamics(c, T, Q, R, a0, P0), step, y, mask)
+    value, tape, at = _forward(size, Forms(*x[:4]), Dynamics(*x[4:10]), Data(*x[10:]))
     return steps.unpack(value, tape), at.d, at.Z, at.H

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from zoo.statespace import linalg as la
-from zoo.statespace.compiled import Array, Size, kernel, loop
+from zoo.statespace.compiled import Array, Size, inline, kernel, loop
 from zoo.statespace.rows import load, store, total, zeros
 
 
@@ -24,6 +24,12 @@ class Dynamics(NamedTuple):
     R: Array
     a0: Array
     P0: Array
+
+
+class Data(NamedTuple):
+    step: Array  # each date's version of the dynamics
+    y: Array
+    mask: Array
 
 
 class Tape(NamedTuple):
@@ -71,15 +77,15 @@ def unpack(value: float, tape: Tape) -> tuple[Array, Array, Array, Array, Array,
 
 
 @kernel
-def check_shapes(size: Size, m: Dynamics, step: Array, y: Array, mask: Array, fits: bool) -> None:
+def check_shapes(size: Size, m: Dynamics, data: Data, fits: bool) -> None:
     """The loops check no bounds, so shapes and indices are checked here. `fits` is the caller's."""
     n, versions = len(size), m.c.shape[0]
-    for k in step:
+    for k in data.step:
         fits = fits and 0 <= k < versions
     if not (
         fits
-        and mask.shape == y.shape
-        and len(step) == len(y)
+        and data.mask.shape == data.y.shape
+        and len(data.step) == len(data.y)
         and m.c.shape[1] == m.a0.shape[0] == n
         and m.T.shape == m.Q.shape == (versions, n, n)
         and m.R.shape == (versions, n, n, n)
@@ -137,6 +143,14 @@ def update(
     return result + la.dot(size, shift, la.combine(size, shift, tape.precision[t]))
 
 
+@inline
+def keep(size: Size, tape: Tape, t: int, deviance: float) -> float:
+    """Record date t's filtered mean and its term, which is returned."""
+    store(tape.kept[t], load(size, tape.predicted[t]) + load(size, tape.update[t]))
+    tape.terms[t] = -0.5 * deviance
+    return tape.terms[t]
+
+
 @loop
 def update_bar(
     size: Size,
@@ -146,11 +160,7 @@ def update_bar(
     mask: Array,
     tape: Tape,
     t: int,
-    mean_bar: Array,
-    covariance_bar: Array,
-    signal_bar: Array,
-    Z_bar: Array,
-    H_bar: Array,
+    bars: tuple[Array, ...],
     work: Array,
 ) -> None:
     """Through `update`, with e the residuals that it left.
@@ -159,6 +169,7 @@ def update_bar(
     ones. The last three are added to; `signal_bar` is for the data's expected value at the
     prediction, and Z is held fixed in `mean_bar`.
     """
+    mean_bar, covariance_bar, signal_bar, Z_bar, H_bar = bars
     F, precision, shift = tape.covariance[t], tape.precision[t], tape.update[t]
     S, scratch, u = work[0], work[1], work[2, 0]
     store(u, la.combine(size, mean_bar, F))
