@@ -1,0 +1,107 @@
+"""The linear filter with its gradient: beside the peers, inside a model, and at larger sizes."""
+
+import tracemalloc
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from common import Row, at_truth, call_peer, check_agreement, moving, with_gradient
+from timing import milliseconds
+
+from zoo.inference.density import Density
+from zoo.inference.graph import Evaluator
+from zoo.inference.starts import climb
+from zoo.statespace.linear import LinearSystem
+
+LETTERS = {
+    "intercept": "d",
+    "loadings": "Z",
+    "noise_variance": "H",
+    "drift": "c",
+    "transition": "T",
+    "shock_covariance": "Q",
+    "initial_mean": "a0",
+    "initial_covariance": "P0",
+}
+# On Numba the standard filter takes minutes to compile, and is slower than the first of these.
+WITH_GAPS = ["pymc-extras univariate jax", "pymc-extras standard jax"]
+COMPLETE = ["pymc-extras convergent numba", "dynamax diagonal"]
+VALUE_ONLY = ["statsmodels univariate", "statsmodels conventional"]
+
+
+def dense(system: LinearSystem) -> dict[str, np.ndarray]:
+    """The matrices as the peers take them. Only the loadings may vary by date."""
+    *stacks, a0, P0 = system.stacks()
+    found = [stack if len(stack) > 1 else stack[0] for stack in stacks]
+    if system.loading_columns is not None:
+        found[1] = np.einsum("tik,ikj->tij", found[1], np.eye(system.n_states)[system.columns()])
+    return dict(zip(LETTERS.values(), [*found, a0, P0], strict=True))
+
+
+def beside_peers(python: str) -> Iterator[Row]:
+    (afns, six), (tvp, walks) = at_truth("afns6"), at_truth("tvp-misreporting")
+    gappy = afns.model.observed.values
+    complete = six.simulate(len(gappy), np.random.default_rng(1))[1]
+    cases = [
+        ("with gaps", six, list(LETTERS), gappy, WITH_GAPS, 200),
+        ("complete", six, list(LETTERS), complete, COMPLETE + WITH_GAPS[:1], 50),
+        ("misreporting", walks, moving(tvp), tvp.model.observed.values, WITH_GAPS, 30),
+    ]
+    for label, system, fields, y, peers, target in cases:
+        call = with_gradient(system, fields, y)
+        problem = dense(system) | {"y": y, "wanted": [LETTERS[key] for key in fields]}
+        times = {}
+        for peer in peers + VALUE_ONLY:
+            found = call_peer(python, "kalman", problem, *peer.split())
+            check_agreement(call()[0], found["value"], peer)
+            # Timed one after the other, since a machine's speed drifts.
+            times[peer] = milliseconds(call), found["ms"]
+        name = "filter {} x {} x {}, ".format(*y.shape, system.n_states)
+        for group, aim, note in ((peers, f">= {target}", ""), (VALUE_ONLY, "", ", value only")):
+            best = min(group, key=lambda peer: times[peer][1])
+            ours, theirs = times[best]
+            yield Row(name + label, ours, theirs, "ms", best + note, theirs / ours, aim)
+
+
+def inside_models() -> Iterator[Row]:
+    """At a posterior mode, since how soon covariances settle depends on the parameters."""
+    for name in ("afns6", "tvp-misreporting"):
+        graph, _ = at_truth(name)
+        density = Density(graph)
+        point = climb(density, density.centre).point
+        draw = density.constrain(point[None, None])
+        [(system, _)] = Evaluator(graph)({key: draw[key].values[0] for key in graph.sampled})
+        alone = milliseconds(with_gradient(system, moving(graph), graph.model.observed.values))
+        whole = milliseconds(partial(density, point))
+        measure = f"{name}: logp and gradient"
+        yield Row(measure, whole, alone, "ms", "its filter", whole / alone, "< 2")
+
+
+def _peak_megabytes(call: Callable[[], Any]) -> float:
+    tracemalloc.start()  # Numba allocates through Python's raw allocator, which this follows
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def scaling() -> Iterator[Row]:
+    graph, system = at_truth("afns6")
+    y = graph.model.observed.values
+    wide = replace(
+        system,
+        **{key: np.repeat(getattr(system, key), 10, axis=1) for key in ("intercept", "loadings")},
+        noise_variance=np.repeat(system.noise_variance, 10),
+    )
+    indices = ("measurement_index", "step_index")
+    long = replace(system, **{key: np.tile(getattr(system, key), 10) for key in indices})
+    base = with_gradient(system, list(LETTERS), y)
+    cases = {"dates": (long, np.tile(y, (10, 1))), "series": (wide, np.repeat(y, 10, axis=1))}
+    for label, (larger, data) in cases.items():
+        call = with_gradient(larger, list(LETTERS), data)
+        for measure, unit in ((milliseconds, "ms"), (_peak_megabytes, "MB")):
+            ours, small = measure(call), measure(base)
+            name = f"ten times the {label}"
+            yield Row(name, ours, small, unit, "708 x 51 x 6", ours / small, "<= 12")

@@ -1,0 +1,18 @@
+"""What the zoo's and the peers' scripts share. It imports neither."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+
+def milliseconds(call: Callable[[], Any], seconds: float = 1.0) -> float:
+    """The median time of a call, after one that may compile."""
+    call()
+    times: list[float] = []
+    while len(times) < 5 or sum(times) < seconds:
+        started = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - started)
+    return 1000 * float(np.median(times))
