@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from common import Row, at_truth, call_peer, check_agreement, moving, with_gradient
-from timing import milliseconds
+from timing import in_turns, milliseconds
 
 from zoo.inference.density import Density
 from zoo.inference.graph import Evaluator
@@ -73,8 +73,8 @@ def inside_models() -> Iterator[Row]:
         point = climb(density, density.centre).point
         draw = density.constrain(point[None, None])
         [(system, _)] = Evaluator(graph)({key: draw[key].values[0] for key in graph.sampled})
-        alone = milliseconds(with_gradient(system, moving(graph), graph.model.observed.values))
-        whole = milliseconds(partial(density, point))
+        call = with_gradient(system, moving(graph), graph.model.observed.values)
+        whole, alone = in_turns(partial(density, point), call)
         measure = f"{name}: logp and gradient"
         yield Row(measure, whole, alone, "ms", "its filter", whole / alone, "< 2")
 
@@ -101,7 +101,7 @@ def scaling() -> Iterator[Row]:
     cases = {"dates": (long, np.tile(y, (10, 1))), "series": (wide, np.repeat(y, 10, axis=1))}
     for label, (larger, data) in cases.items():
         call = with_gradient(larger, list(LETTERS), data)
-        for measure, unit in ((milliseconds, "ms"), (_peak_megabytes, "MB")):
-            ours, small = measure(call), measure(base)
+        measured = {"ms": in_turns(call, base), "MB": [*map(_peak_megabytes, (call, base))]}
+        for unit, (ours, small) in measured.items():
             name = f"ten times the {label}"
             yield Row(name, ours, small, unit, "708 x 51 x 6", ours / small, "<= 12")

@@ -7,7 +7,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from common import Row, at_truth, check_agreement, moving, with_gradient
-from timing import milliseconds
+from timing import in_turns
 
 from zoo.statespace.extended import ExtendedSystem
 from zoo.statespace.quadratic import QuadraticSystem
@@ -81,5 +81,5 @@ def beside_scans() -> Iterator[Row]:
         fields, y = moving(graph), graph.model.observed.values
         calls = with_gradient(system, fields, y), with_gradient(system, fields, y, scan)
         check_agreement(*(call()[0] for call in calls), "the scan")
-        ours, theirs = map(milliseconds, calls)
+        ours, theirs = in_turns(*calls)
         yield Row(f"{name}: filter", ours, theirs, "ms", "PyTensor scan", theirs / ours, ">= 10")

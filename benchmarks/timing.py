@@ -16,3 +16,9 @@ def milliseconds(call: Callable[[], Any], seconds: float = 1.0) -> float:
         call()
         times.append(time.perf_counter() - started)
     return 1000 * float(np.median(times))
+
+
+def in_turns(*calls: Callable[[], Any], rounds: int = 9) -> list[float]:
+    """Each call's time in milliseconds. They take turns, since a machine's speed drifts."""
+    times = [[milliseconds(call, 0.3) for call in calls] for _ in range(rounds)]
+    return np.median(times, axis=0).tolist()
