@@ -18,11 +18,13 @@ def bands(draws: xr.DataArray, prob: float, *, has_mean: bool = True) -> xr.Data
     """`mean`, `lower`, `median` and `upper` over the other dimensions, keeping the attributes."""
     check_prob(prob)
     ordered = draws.transpose("sample", ...)
-    template, values = ordered.isel(sample=0, drop=True).drop_attrs(), ordered.values
+    template = ordered.isel(sample=0, drop=True).drop_attrs()
+    # In one layout, so that a fit's means round alike in memory, from a file and from a cluster.
+    values = np.array(ordered.values, order="C")
     mean = values.mean(axis=0, dtype="float64") if has_mean else np.full(template.shape, np.nan)
     with np.errstate(invalid="ignore"):
-        # NumPy sorts with SIMD instructions, and then selects much faster.
-        levels, values = [(1 - prob) / 2, 0.5, (1 + prob) / 2], np.sort(values, axis=0)
+        values.sort(axis=0)  # with SIMD instructions, after which selecting is much faster
+        levels = [(1 - prob) / 2, 0.5, (1 + prob) / 2]
         quantiles = np.quantile(values, levels, axis=0, overwrite_input=True)
     results = zip(STATISTICS, [mean, *quantiles], strict=True)
     variables = {name: template.copy(data=np.asarray(data, "float64")) for name, data in results}
