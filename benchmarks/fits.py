@@ -1,5 +1,6 @@
 """Whole fits: effective draws per second beside the peers, and the time before sampling."""
 
+import json
 import os
 import subprocess
 import sys
@@ -51,8 +52,10 @@ def afns3(python: str, data: Path | None) -> Iterator[Row]:
     peer = call_peer(python, "afns3", problem | {"y": model.observed, "step": days / 365.25})
     check_agreement(value, peer["value"], "pymc-extras")
     print(fit, fit.tree.attrs["seconds"], file=sys.stderr)
-    label = f"afns3, {'real' if data else 'simulated'} data: whole fit"
-    yield _row(label, fit.diagnostics.ess_bulk / seconds, peer, "pymc-extras", ">= 30")
+    label, ess = f"afns3, {'real' if data else 'simulated'} data", fit.diagnostics.ess_bulk
+    yield _row(f"{label}: whole fit", ess / seconds, peer, "pymc-extras", ">= 30")
+    sampling = json.loads(fit.tree.attrs["seconds"])["sample"]
+    yield _row(f"{label}: sampling alone", ess / sampling, peer, "pymc-extras", "")
 
 
 def misreporting(python: str) -> Iterator[Row]:

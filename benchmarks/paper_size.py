@@ -2,12 +2,12 @@
 
     python benchmarks/paper_size.py [--keep FOLDER] [MODEL ...]
 
-Each fit runs in its own process with default settings. Needs Linux or macOS.
+Each fit runs in its own process with default settings, after a short one that compiles the model.
+Needs Linux or macOS.
 """
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -18,6 +18,12 @@ import zoo
 
 PANEL_SEED, FIT_SEED = 2, 1
 """Those of the slow tests."""
+PRINT_PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+"""A small process starts the fit, because a child's peak memory counts its parent's."""
 
 
 def measure(model: str, folder: Path) -> dict[str, str]:
@@ -26,9 +32,10 @@ def measure(model: str, folder: Path) -> dict[str, str]:
     simulation.save(panel)
     command = [sys.executable, "-m", "zoo", "fit", model, panel, "--out", out, f"--seed={FIT_SEED}"]
     command += [f"--set={key}={value}" for key, value in simulation.options.items()]
+    subprocess.run([*command, "--tune=10", "--draws=10"], capture_output=True, check=False)
+    out.unlink()
     started = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
-    _, _, usage = os.wait4(process.pid, 0)
+    peak = int(subprocess.check_output([sys.executable, "-c", PRINT_PEAK, *command]))
     seconds = time.perf_counter() - started
 
     fit = zoo.load(out)
@@ -52,7 +59,7 @@ def measure(model: str, folder: Path) -> dict[str, str]:
         "whole, s": f"{seconds:.0f}",
         **{f"{key}, s": f"{stages[key]:.0f}" for key in ("compile", "search", "sample")},
         "afterwards / sampling": f"{afterwards / stages['sample']:.2f}",
-        "peak, GB": f"{usage.ru_maxrss / (1e9 if sys.platform == 'darwin' else 1e9 / 1024):.2f}",
+        "peak, GB": f"{peak / (1e9 if sys.platform == 'darwin' else 1e9 / 1024):.2f}",
         "file, MB": f"{out.stat().st_size / 1e6:.0f}",
         "R-hat, bulk ESS, divergences": verdict,
         "90% bands cover": ", ".join(f"{k} {v:.2f}" for k, v in covered.to_series().items()),
