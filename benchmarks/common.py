@@ -34,9 +34,9 @@ class Row(NamedTuple):
     target: str
 
 
-def at_truth(name: str, periods: int | None = None) -> tuple[Graph, StateSpace]:
+def at_truth(name: str) -> tuple[Graph, StateSpace]:
     """A model's graph on simulated data, and its system at the true parameters."""
-    simulation = zoo.simulate(name, seed=SEED, periods=periods)
+    simulation = zoo.simulate(name, seed=SEED)
     graph = graph_of(name, simulation.panel, None, simulation.options, True)
     truth = {key: simulation.parameters[key].values[None] for key in graph.sampled}
     return graph, Evaluator(graph)(truth)[0][0]

@@ -27,16 +27,15 @@ LETTERS = {
 }
 # On Numba the standard filter takes minutes to compile, and is slower than the first of these.
 WITH_GAPS = ["pymc-extras univariate jax", "pymc-extras standard jax"]
-COMPLETE = ["pymc-extras convergent numba", "dynamax diagonal"]
+COMPLETE = ["pymc-extras convergent numba", "dynamax"]
 VALUE_ONLY = ["statsmodels univariate", "statsmodels conventional"]
 
 
 def dense(system: LinearSystem) -> dict[str, np.ndarray]:
     """The matrices as the peers take them. Only the loadings may vary by date."""
     *stacks, a0, P0 = system.stacks()
+    stacks[1] = system.on_every_state(stacks[1])
     found = [stack if len(stack) > 1 else stack[0] for stack in stacks]
-    if system.loading_columns is not None:
-        found[1] = np.einsum("tik,ikj->tij", found[1], np.eye(system.n_states)[system.columns()])
     return dict(zip(LETTERS.values(), [*found, a0, P0], strict=True))
 
 

@@ -17,6 +17,7 @@ from common import SEED, Row, call_peer, check_agreement
 from filters import dense
 
 import zoo
+from zoo.io.conventions import DAYS_A_YEAR
 
 
 def _timed_fit(name: str, data: Any, **settings: Any) -> tuple[zoo.Fit, float]:
@@ -49,7 +50,7 @@ def afns3(python: str, data: Path | None) -> Iterator[Row]:
     last = fit.tree["posterior"].to_dataset().isel(chain=-1, draw=-1)
     problem = {name: draws.values for name, draws in last.items()} | dense(system) | fit.settings
     problem |= {key: getattr(model, key) for key in ("years", "typical", "links")}
-    peer = call_peer(python, "afns3", problem | {"y": model.observed, "step": days / 365.25})
+    peer = call_peer(python, "afns3", problem | {"y": model.observed, "step": days / DAYS_A_YEAR})
     check_agreement(value, peer["value"], "pymc-extras")
     print(fit, fit.tree.attrs["seconds"], file=sys.stderr)
     label, ess = f"afns3, {'real' if data else 'simulated'} data", fit.diagnostics.ess_bulk

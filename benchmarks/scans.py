@@ -10,10 +10,9 @@ from common import Row, at_truth, check_agreement, moving, with_gradient
 from timing import in_turns
 
 from zoo.statespace.extended import ExtendedSystem
+from zoo.statespace.op import Tensor
 from zoo.statespace.quadratic import QuadraticSystem
 from zoo.statespace.sums import NONE
-
-type Tensor = Any
 
 
 def _update(a: Tensor, P: Tensor, v: Tensor, Z: Tensor, H: Tensor, mask: Tensor) -> list[Tensor]:

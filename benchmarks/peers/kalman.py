@@ -44,7 +44,7 @@ def extras(y: np.ndarray, m: Problem, wanted: list[str], kind: str, backend: str
     return call
 
 
-def dynamax(y: np.ndarray, m: Problem, wanted: list[str], noise: str) -> Call:
+def dynamax(y: np.ndarray, m: Problem, wanted: list[str]) -> Call:
     import jax
 
     jax.config.update("jax_enable_x64", True)
@@ -52,10 +52,8 @@ def dynamax(y: np.ndarray, m: Problem, wanted: list[str], noise: str) -> Call:
 
     def likelihood(given: Problem) -> Any:
         p = m | given
-        H = p["H"] if noise == "diagonal" else jax.numpy.diag(p["H"])
-        parameters = make_lgssm_params(
-            p["a0"], p["P0"], p["T"], p["Q"], p["Z"], H, dynamics_bias=p["c"], emissions_bias=p["d"]
-        )
+        matrices = [p[key] for key in ("a0", "P0", "T", "Q", "Z", "H")]
+        parameters = make_lgssm_params(*matrices, dynamics_bias=p["c"], emissions_bias=p["d"])
         return lgssm_filter(parameters, jax.numpy.asarray(y)).marginal_loglik
 
     function = jax.jit(jax.value_and_grad(likelihood))

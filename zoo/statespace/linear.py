@@ -68,6 +68,12 @@ class LinearSystem(StateSpace):
         given = self.loading_columns
         return (np.zeros((0, 0)) if given is None else given).astype("uint32")
 
+    def on_every_state(self, loadings: Array) -> Array:
+        """A stack of this system's loadings as (version, series, state), zeros included."""
+        if self.loading_columns is None:
+            return loadings
+        return np.einsum("tik,ikj->tij", loadings, np.eye(self.n_states)[self.columns()])
+
     def log_likelihood(self, y: Tensor, mask: Tensor) -> Tensor:
         y, mask = (pt.as_tensor(array).astype("float64") for array in (y, mask))
         data = [*self.indices(pt.zeros(y.shape[:1], "int64")), self.columns(), y, mask]
@@ -99,8 +105,7 @@ class LinearSystem(StateSpace):
     def deletion_residuals(self, y: Array) -> Array:
         mean, covariance = self.smooth(y)
         d, Z, H = (_pick(stack, self.indices(np.zeros(len(y)))[0]) for stack in self.stacks()[:3])
-        if self.loading_columns is not None:
-            Z = np.einsum("tik,ikj->tij", Z, np.eye(self.n_states)[self.columns()])
+        Z = self.on_every_state(Z)
         variance = np.where(np.isnan(y), np.nan, H - np.vecdot(Z @ covariance, Z))
         return (y - d - np.matvec(Z, mean)) / np.sqrt(variance)
 
