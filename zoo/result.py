@@ -23,7 +23,7 @@ from zoo.io.panel import Panel
 from zoo.io.series import tenor_years
 from zoo.models import registry
 from zoo.models.base import Model
-from zoo.models.options import option_values, output_options, parse_options
+from zoo.models.options import former_values, option_values, output_options, parse_options
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -58,6 +58,11 @@ class Fit:
     def options(self) -> dict[str, Any]:
         return self._record("options")
 
+    def _parsed_options(self, changed: Mapping[str, Any]) -> Any:
+        options_class = self._kind.Options
+        given = former_values(options_class) | self.options | dict(changed)
+        return parse_options(options_class, given, self.model)
+
     @property
     def settings(self) -> dict[str, Any]:
         """The sampler's settings, the seed among them."""
@@ -91,8 +96,7 @@ class Fit:
                 f"this needs the code of the model '{self.model}', which is not built in. Import "
                 "the file that defines it, and pass its class to zoo.register."
             )
-        model_class = registry.model_class(self.model)
-        return model_class(self.panel, parse_options(model_class.Options, self.options, self.model))
+        return self._kind(self.panel, self._parsed_options({}))
 
     @property
     def _kind(self) -> type[Model]:
@@ -136,9 +140,7 @@ class Fit:
     def with_options(self, options: Mapping[str, Any]) -> "Fit":
         """This fit with other values of the options that need no refit, such as an event date."""
         options_class = self._model.Options
-        merged = option_values(
-            parse_options(options_class, self.options | dict(options), self.model)
-        )
+        merged = option_values(self._parsed_options(options))
         for key, value in option_values(self._model.options).items():
             if merged[key] != value and key not in output_options(options_class):
                 raise InputError(f"option '{key}' changes the posterior. Fit again with it.")

@@ -11,9 +11,19 @@ from zoo.errors import InputError, unknown
 _BOOLEANS = {"true": True, "yes": True, "false": False, "no": False}
 
 
-def option(default: Any, meaning: str, *choices: str) -> Any:
-    """A field of a model's Options. Its type is its default's: str, bool, int or float."""
-    return field(default=default, metadata={"meaning": meaning, "choices": choices})
+def option(default: Any, meaning: str, *choices: str, formerly: Any = None) -> Any:
+    """A field of a model's Options. Its type is its default's: str, bool, int or float.
+
+    `formerly` is the value that describes fits stored before the option existed.
+    """
+    metadata = {"meaning": meaning, "choices": choices, "formerly": formerly}
+    return field(default=default, metadata=metadata)
+
+
+def former_values(options_class: type[Any]) -> dict[str, Any]:
+    """What a stored fit meant by the options that it does not record."""
+    given = {key: entry.metadata.get("formerly") for key, entry in _by_key(options_class).items()}
+    return {key: value for key, value in given.items() if value is not None}
 
 
 def output_option(default: Any, meaning: str) -> Any:
