@@ -1,13 +1,16 @@
 """Simulation-based calibration: fit data drawn from the priors, and see where the truth ranks."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import stats
 
+from zoo.analysis import power
 from zoo.analysis.sensitivity import flatten
 from zoo.errors import InputError
 from zoo.inference.graph import Graph
@@ -26,30 +29,88 @@ FALSE_ALARM = 0.01
 class Calibration:
     """`table` has each quantity's coverage with its Monte Carlo error, and a p-value.
 
-    `replicates` has the ranks of the truth, which are uniform for a right model. `str()` gives
-    the verdict.
+    `replicates` has the ranks of the truth, which are uniform for a right model. `unfitted` more
+    could not be fitted, and `draws` is the length of a chain. `str()` explains the `verdict`.
     """
 
     table: pd.DataFrame
     replicates: xr.Dataset
     notes: list[str]
+    unfitted: int = 0
+    draws: int | None = None
 
     @property
     def failures(self) -> list[str]:
         return self.table.index[self.table["p_value"] < FALSE_ALARM / len(self.table)].tolist()
 
     @property
+    def verdict(self) -> Literal["passed", "failed", "inconclusive"]:
+        """Inconclusive if nothing failed, in a run that could have missed a real error."""
+        if self.failures:
+            return "failed"
+        return "inconclusive" if self._doubts() else "passed"
+
+    @property
     def ok(self) -> bool:
-        return not self.failures
+        return self.verdict == "passed"
+
+    @property
+    def unconverged(self) -> int:
+        return int((~(self.replicates["rhat"] <= USABLE_RHAT)).sum())
+
+    @property
+    def replicates_needed(self) -> int:
+        """To ask for, to see a 10-point error in the 90% band's coverage."""
+        # The band's p-value is four tails: two bands, and two sides.
+        tail = FALSE_ALARM / len(self.table) / 4
+        fitted = power.replicates_needed(self.replicates["covered_90"].values, tail)
+        return math.ceil(fitted * self._asked / self.replicates.sizes["replicate"])
+
+    @property
+    def draws_needed(self) -> int | None:
+        """An estimate, per chain. None if enough fits converged, or more draws would not do."""
+        allowed = self._most_unsound - self.unfitted
+        if self.draws is None or not 0 <= allowed < self.unconverged:
+            return None
+        return self.draws * power.lengthening(self.replicates["rhat"].values, USABLE_RHAT, allowed)
+
+    @property
+    def _asked(self) -> int:
+        return self.replicates.sizes["replicate"] + self.unfitted
+
+    @property
+    def _most_unsound(self) -> int:
+        return int(power.MOST_UNSOUND * self._asked)
+
+    def _doubts(self) -> list[str]:
+        doubts = []
+        if self._asked < (needed := self.replicates_needed):
+            doubts.append(
+                f"{self._asked} replicates are too few to see a {100 * power.ERROR:.0f}-point "
+                f"error in the 90% band's coverage. Use --replicates {needed}."
+            )
+        if (unsound := self.unconverged + self.unfitted) > self._most_unsound:
+            cure = f"Try --draws {draws} --tune {draws}." if (draws := self.draws_needed) else ""
+            if self.unfitted > self._most_unsound:
+                cure = "More replicates will not help: narrow the priors, or mend the error below."
+            doubts.append(
+                f"{unsound} of {self._asked} fits did not converge or could not be made, and at "
+                f"most {self._most_unsound} may. {cure or 'Try more --draws.'}"
+            )
+        return doubts
 
     def __str__(self) -> str:
         count = f"{self.replicates.sizes['replicate']} simulated panels"
-        verdict = f"PASSED: no miscalibration shows in {count}."
-        if not self.ok:
-            verdict = (
-                f"FAILED: in {count}, these are miscalibrated: {', '.join(self.failures[:8])}."
-            )
-        return "\n".join([verdict, *self.notes])
+        wrong = ", ".join(self.failures[:8])
+        lines = {
+            "passed": [f"PASSED: no miscalibration shows in {count}."],
+            "failed": [f"FAILED: in {count}, these are miscalibrated: {wrong}."],
+            "inconclusive": [
+                f"INCONCLUSIVE: these {count} cannot tell a right model from a wrong one.",
+                *self._doubts(),
+            ],
+        }
+        return "\n".join([*lines[self.verdict], *self.notes])
 
 
 def _rank(draws: xr.DataArray, truth: xr.DataArray, rng: np.random.Generator) -> xr.DataArray:
@@ -100,11 +161,9 @@ def _coverage(inside: dict[str, np.ndarray]) -> dict[str, float]:
 def _summary(replicates: xr.Dataset) -> pd.DataFrame:
     band = {key: replicates[key].values for key in PROBS}
     count = replicates.sizes["replicate"]
-    # A share of dates varies less than one yes or no, but its law is skewed, so a t-test would
-    # reject too often. Its variance is floored at a quarter of the binomial's instead.
     scores = [
         abs(band[key].mean() - prob)
-        / max(stats.sem(band[key]), (prob * (1 - prob) / count / 4) ** 0.5)
+        / max(stats.sem(band[key]), power.least_spread(prob) / count**0.5)
         for key, prob in PROBS.items()
     ]
     rows = {
@@ -139,4 +198,8 @@ def calibrate(problem: Problem, count: int, runner: Runner) -> Calibration:
         notes.append(
             f"{slow} fits had an R-hat above {USABLE_RHAT}. They are counted: try more --draws."
         )
-    return Calibration(_summary(replicates), replicates, notes)
+    table, converged = _summary(replicates), slow + len(errors) <= power.MOST_UNSOUND * count
+    table.attrs = {"simulated": 1, "converged": int(converged)}
+    return Calibration(
+        table, replicates.assign_attrs(table.attrs), notes, len(errors), problem.settings.draws
+    )

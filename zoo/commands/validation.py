@@ -136,7 +136,10 @@ def calibrate(
     workers: Workers = None,
     out: Annotated[Path | None, Option(help="Write every quantity's row as CSV.")] = None,
 ) -> None:
-    """Measure how often bands hold the truth in data drawn from the priors. Exits 3 on failure."""
+    """Measure how often bands hold the truth in data drawn from the priors.
+
+    Exits 3 if the model fails, or if the run is inconclusive.
+    """
     check_out(out, *files or [])
     result = zoo.calibrate(
         model,
@@ -154,9 +157,7 @@ def calibrate(
     )
     table = result.table
     shown = [*table.index[:2], *table[2:].nsmallest(SHOWN_ROWS, "p_value").index]
-    emit(
-        table.loc[shown], None, "Coverage on simulated data: the answers, then the worst parameters"
-    )
+    emit(table.loc[shown], None, "Coverage of the answers, then the worst parameters")
     print(f"\n{result}")
     if out is not None:
         emit(table, out)
