@@ -15,6 +15,7 @@ from zoo.analysis import forecast as forecasts
 from zoo.analysis.bands import bands, check_prob, with_residual
 from zoo.errors import InputError, unknown
 from zoo.inference import store
+from zoo.inference.cores import available_cores
 from zoo.inference.diagnostics import Diagnostics, psis_loo
 from zoo.inference.priors import Priors, parse_priors
 from zoo.inference.progress import Progress
@@ -132,7 +133,6 @@ class Fit:
     def _posterior(self, model: Model) -> "Posterior":
         from zoo.inference.graph import Graph
         from zoo.inference.paths import Posterior
-        from zoo.inference.sampling import available_cores
 
         graph, draws = Graph(model, self.priors), self.tree["posterior"].to_dataset()
         return Posterior(graph, draws, self.settings["seed"], available_cores(), Progress(False))

@@ -17,6 +17,7 @@ from zoo import api
 from zoo.analysis import tables
 from zoo.analysis.comparison import comparable_groups
 from zoo.errors import InputError, ZooWarning, unknown
+from zoo.inference.cores import available_cores
 from zoo.inference.priors import Priors, load_priors, override
 from zoo.inference.progress import Progress
 from zoo.inference.tasks import Runner
@@ -135,7 +136,7 @@ def _fits(
     jobs: list[_Job], panel: Panel, folder: Path, progress: bool, scheduler: str | None
 ) -> Iterator[tuple[str, Fit]]:
     """Those that are already finished, and then the others as they finish, each saved."""
-    from zoo.inference.sampling import Settings, available_cores
+    from zoo.inference.sampling import Settings
 
     # A fit's chains already fill that many cores.
     runner = Runner(Progress(progress), available_cores() // Settings.chains, scheduler)

@@ -13,6 +13,7 @@ from zoo import api
 from zoo.analysis import comparison
 from zoo.analysis.stacking import stack_bands
 from zoo.errors import InputError, ZooWarning, unknown
+from zoo.inference.cores import available_cores
 from zoo.inference.priors import Overrides
 from zoo.inference.progress import Progress
 from zoo.inference.tasks import Runner
@@ -114,7 +115,7 @@ def compare(fits: Fits) -> pd.DataFrame:
 
 
 def _runner(progress: bool, scheduler: str | None, workers: int | None) -> Runner:
-    from zoo.inference.sampling import available_cores, check_count
+    from zoo.inference.sampling import check_count
 
     check_count("workers", workers := available_cores() if workers is None else workers, 1)
     return Runner(Progress(progress), workers, scheduler)
@@ -123,7 +124,7 @@ def _runner(progress: bool, scheduler: str | None, workers: int | None) -> Runne
 def _fitted(fit: Fit) -> "Fitted":
     from zoo.analysis.scores import Fitted
     from zoo.inference.refit import Problem
-    from zoo.inference.sampling import Settings, available_cores
+    from zoo.inference.sampling import Settings
 
     settings = replace(Settings(**fit.settings), cores=available_cores())
     return Fitted(Problem(fit._model, fit.priors, settings), fit.tree)
