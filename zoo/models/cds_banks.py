@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.errors import InputError
+from zoo.io import money_curve
 from zoo.io.conventions import ACT_360, simple_to_continuous
 from zoo.io.panel import Panel
 from zoo.io.series import Series
@@ -49,19 +50,25 @@ def prime_weights(premia: Array, safest: int) -> Array:
     return chosen.div(wanted, axis=0).ffill().bfill().to_numpy()
 
 
-def discount_factors(panel: Panel, years: Array) -> Array:
+def discount_factors(panel: Panel, years: Array, long_rates: str = "par") -> Array:
     """(date, time) from OIS: zero rates are linear between tenors, and flat beyond them.
 
-    A tenor with no quote on a date takes the date's other tenors, or else the latest curve.
+    Quotes beyond a year are `par` rates with annual payments, or else `simple` interest. A tenor
+    with no quote on a date takes the date's other tenors, or else the latest curve.
     """
     series = panel.require("ois", "OIS rates to discount at")
-    tenors = np.array([s.years for s in series])
-    zero = simple_to_continuous(panel.values(series), tenors, ACT_360)
-    curves = np.full((len(zero), len(years)), np.nan)
-    for curve, rates in zip(curves, zero, strict=True):
-        if (known := np.isfinite(rates)).any():
-            curve[:] = np.interp(years, tenors[known], rates[known])
-    return np.exp(-pd.DataFrame(curves).ffill().bfill().to_numpy() * years / 100)
+    quotes, tenors = panel.values(series), np.array([s.years for s in series])
+    if long_rates == "simple":
+        zero = simple_to_continuous(quotes, tenors, ACT_360)
+    else:
+        zero = money_curve.bootstrap(quotes, tenors)
+    for date, j in np.argwhere(np.isfinite(quotes) & np.isnan(zero)):
+        raise InputError(
+            f"{panel.place(str(series[j]))}: no positive discount factor gives {quotes[date, j]:g} "
+            f"on {panel.dates[date]:%Y-%m-%d}. Give it and the shorter tenors in percent a year."
+        )
+    curves = pd.DataFrame(money_curve.interpolate(zero, tenors, years))
+    return np.exp(-curves.ffill().bfill().to_numpy() * years / 100)
 
 
 @dataclass(frozen=True, kw_only=True)

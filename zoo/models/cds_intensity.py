@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 import xarray as xr
 
 from zoo.errors import InputError
-from zoo.io.conventions import DAYS_A_YEAR
+from zoo.io.conventions import ACT_360, DAYS_A_YEAR
 from zoo.io.panel import Panel
 from zoo.io.series import Series, tenor_years
 from zoo.models import cds_drivers, cds_scenario
@@ -43,6 +43,18 @@ class CdsOptions:
         0, "How many banks the fixing averages. Default: 20 in 26, as in the paper."
     )
     loss_rate: float = option(0.0, "Fixes the loss on default, as a share. Default: its prior.")
+    day_count: str = option(
+        "act360",
+        "Whether CDS premia are paid for 365/360 of a year, or for one as in eq. 13.",
+        *("act360", "paper"),
+        formerly="paper",
+    )
+    long_rates: str = option(
+        "par",
+        "Whether OIS and interbank quotes beyond a year pay annually, or all at maturity.",
+        *("par", "simple"),
+        formerly="simple",
+    )
     proxies: str = output_option("", "Proxies of `proxy_regression`, with commas. Default: all.")
     drivers: str = output_option("", "Proxies of the VAR, in Cholesky order. Default: all.")
     var_lags: int = output_option(2, "Lags of the VAR, in dates.")
@@ -75,12 +87,13 @@ class CdsIntensity(Model):
                 f"option 'safest' is {options.safest}, but {panel.source} has CDS premia of "
                 f"{len(self.banks)} banks. Give at most that."
             )
-        spreads, self.used = interbank_spreads(panel)
+        # Eq. 14 prices a loan with one payment.
+        spreads, self.used = interbank_spreads(panel, within_year=options.long_rates == "par")
         self.tenors = list(spreads.columns)
-        self.prices = CdsPrices(
-            self.cds, self.banks, np.array([tenor_years(t) for t in self.tenors])
-        )
-        self.discount = discount_factors(panel, self.prices.times)
+        loans = np.array([tenor_years(t) for t in self.tenors])
+        accrual = ACT_360 if options.day_count == "act360" else 1.0
+        self.prices = CdsPrices(self.cds, self.banks, loans, accrual)
+        self.discount = discount_factors(panel, self.prices.times, options.long_rates)
         self.weights = prime_weights(panel.values(self.ranking), options.safest)
         names = [*map(str, self.cds), *(f"spread:{tenor}" for tenor in self.tenors)]
         self.observed = self.by_date(np.c_[panel.values(self.cds), spreads], series=names)
@@ -215,7 +228,10 @@ class CdsIntensity(Model):
         return cds_drivers.proxy_regressions(premium, self.panel, self.options.proxies)
 
     def split_premia(self, paths: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
-        """Expected loss and risk premium (sample, date, bank) in the fitted one-year premium."""
+        """Expected loss and risk premium (sample, date, bank) in the fitted one-year premium.
+
+        Both are in basis points as the premium is quoted.
+        """
         if not self.edf:
             raise InputError(
                 f"{self.panel.source}: this output needs expected default frequencies. Add columns "
@@ -228,7 +244,7 @@ class CdsIntensity(Model):
         fitted = BASIS_POINTS * self.labelled(paths, premia, bank=self.banks).sel(bank=names)
         hazard = self.by_date(-np.log1p(-self.panel.values(self.edf) / 100), bank=names)
         expected = 100 * BASIS_POINTS * paths["loss"] * hazard
-        return expected, fitted - expected
+        return expected / self.prices.accrual, (fitted - expected) / self.prices.accrual
 
     @output("bp")
     def cds_split(self, paths: xr.Dataset) -> xr.DataArray:

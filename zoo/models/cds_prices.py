@@ -18,10 +18,14 @@ class CdsPrices:
     """The series are the premia, then the fixings. The states are the banks, then liquidity.
 
     `times` are the quarterly payment dates and then each loan's. Every bank has an exponent, a
-    weight and a node at each of them; position 0 of all three arrays is a plain one.
+    weight and a node at each of them; position 0 of all three arrays is a plain one. A premium
+    is paid for `accrual` years in each calendar year.
     """
 
-    def __init__(self, cds: Sequence[Series], banks: Sequence[str], loans: np.ndarray) -> None:
+    def __init__(
+        self, cds: Sequence[Series], banks: Sequence[str], loans: np.ndarray, accrual: float
+    ) -> None:
+        self.accrual = accrual
         self.loans, self.n_premia, self.n_banks = loans, len(cds), len(banks)
         self.quarters = round(4 * max(s.years for s in cds))
         loan_times = np.array([intensity.loan_times(years) for years in loans])
@@ -55,7 +59,7 @@ class CdsPrices:
         return {
             "intercept": np.c_[0 * premia, -self.loan_scale / discount[:, self.at_loan[:, 0]]],
             "multiplier": np.c_[premia[:, 0], discount],
-            "scale": np.c_[premia, loans],
+            "scale": np.c_[premia / self.accrual, loans],
         }
 
     def coefficients(self, x: Process, loss: Tensor, eta: Tensor) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Interbank minus OIS, as given or as the difference of the two rates."""
 
+import math
+
 import pandas as pd
 
 from zoo.errors import InputError
@@ -7,19 +9,24 @@ from zoo.io.panel import Panel
 from zoo.io.series import tenor_years
 
 
-def interbank_spreads(panel: Panel) -> tuple[pd.DataFrame, list[str]]:
-    """Spreads in percent, with one column per tenor, and the panel columns that they come from."""
-    spreads = {s.tenor: panel.frame[str(s)] for s in panel.series("spread")}
+def interbank_spreads(panel: Panel, within_year: bool = False) -> tuple[pd.DataFrame, list[str]]:
+    """Spreads in percent, with one column per tenor, and the panel columns that they come from.
+
+    They are differences of ACT/360 quotes. `within_year` leaves out longer tenors.
+    """
+    longest = 1 if within_year else math.inf
+    spreads = {s.tenor: panel.frame[str(s)] for s in panel.series("spread") if s.years <= longest}
     used = [f"spread:{tenor}" for tenor in spreads]
     for rate in panel.series("interbank"):
         ois = f"ois:{rate.tenor}"
-        if rate.tenor not in spreads and ois in panel.frame:
+        if rate.years <= longest and rate.tenor not in spreads and ois in panel.frame:
             spreads[rate.tenor] = panel.frame[str(rate)] - panel.frame[ois]
             used += [str(rate), ois]
     tenors = sorted((tenor for tenor in spreads if spreads[tenor].notna().any()), key=tenor_years)
     if not tenors:
+        where = " at a tenor of a year or less" if within_year else ""
         raise InputError(
-            f"{panel.source}: no 'spread' column holds any value. Add columns like spread:3m, or "
-            "both interbank:3m and ois:3m on the same dates."
+            f"{panel.source}: no 'spread' column holds any value{where}. Add columns like "
+            "spread:3m, or both interbank:3m and ois:3m on the same dates."
         )
     return pd.DataFrame({tenor: spreads[tenor] for tenor in tenors}), used
