@@ -8,6 +8,8 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
+from zoo.inference import release as _release  # noqa: F401  (notes the source as it is now)
+
 if TYPE_CHECKING:
     from zoo.api import build, fit, list_models, load, priors, read_panel, simulate
     from zoo.errors import InputError, ZooWarning

@@ -12,7 +12,6 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-import zoo
 from zoo import api
 from zoo.analysis import tables
 from zoo.analysis.comparison import comparable_groups
@@ -20,6 +19,7 @@ from zoo.errors import InputError, ZooWarning, unknown
 from zoo.inference.cores import available_cores
 from zoo.inference.priors import Priors, load_priors, override
 from zoo.inference.progress import Progress
+from zoo.inference.release import release_hash
 from zoo.inference.tasks import Runner
 from zoo.io.files import PathLike, check_writable, read_toml, write_text
 from zoo.io.panel import Panel
@@ -46,16 +46,20 @@ class _Job:
 
     def fingerprint(self, panel: Panel) -> str:
         """Of all that the posterior and its draws depend on."""
-        late = output_options(registry.model_class(self.model).Options)
+        from zoo.inference.fingerprint import of_results
+
+        kind = registry.model_class(self.model)
+        late = output_options(kind.Options)
+        options = {key: value for key, value in self.options.items() if key not in late}
+        model = kind(panel, parse_options(kind.Options, options, self.model))
         inputs = [
-            zoo.__version__,
+            release_hash(),
+            of_results(model, self.priors),
             self.model,
-            {key: value for key, value in self.options.items() if key not in late},
-            {name: str(prior) for name, prior in self.priors.items()},
+            options,
             {key: value for key, value in self.sampler.items() if key != "cores"},
             panel.simulated,
             sha256(panel.to_csv().encode()).hexdigest(),
-            [prior.arguments for prior in self.priors.values()],
         ]
         return sha256(json.dumps(inputs, sort_keys=True).encode()).hexdigest()
 
@@ -122,14 +126,13 @@ def _finished(path: Path, job: _Job, fingerprint: str) -> Fit | None:
 
 
 def _sample(job: _Job, panel: Panel, model_class: type[Model], progress: bool) -> xr.DataTree:
-    if job.model not in registry.names():  # a user's own model, in another process
+    # Another process may not know a user's own model, or know it as it was before an edit.
+    if job.model not in registry.names() or registry.model_class(job.model) is not model_class:
         registry.register(model_class)
     chosen = {"priors": job.priors, "options": job.options, **job.sampler}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ZooWarning)  # `run` warns, for kept fits too
-        tree = api.fit(job.model, panel, **chosen, trust_units=True, progress=progress).tree
-    tree.attrs["study_inputs"] = job.fingerprint(panel)
-    return tree
+        return api.fit(job.model, panel, **chosen, trust_units=True, progress=progress).tree
 
 
 def _fits(
@@ -140,15 +143,18 @@ def _fits(
 
     # A fit's chains already fill that many cores.
     runner = Runner(Progress(progress), available_cores() // Settings.chains, scheduler)
-    calls = {}
+    calls, release = {}, release_hash()
+    fingerprints = {job.name: job.fingerprint(panel) for job in jobs}
     for job in jobs:
-        if fit := _finished(path := folder / f"{job.name}.nc", job, job.fingerprint(panel)):
+        if fit := _finished(path := folder / f"{job.name}.nc", job, fingerprints[job.name]):
             runner.progress.say(f"{job.name}: its inputs have not changed, so {path} is kept.")
             yield job.name, fit
         else:
             shown = progress and runner.workers <= 1
             calls[job.name] = partial(_sample, job, panel, registry.model_class(job.model), shown)
     for name, tree in runner.results(calls):
+        if release_hash() == release:  # or else nobody knows which code made this fit
+            tree.attrs["study_inputs"] = fingerprints[name]
         if (path := folder / f"{name}.nc").exists():
             path.replace(folder / f"{name}.previous.nc")
         (fit := Fit(tree)).save(path)
@@ -193,8 +199,8 @@ def run(
     """Fit every model of a study file, and write the fits, tables, figures and report into `out`.
 
     `study` may name a bundled study. Data files are looked for in `data`, or else beside the study
-    file. A fit in `out` whose inputs have not changed is kept, so an interrupted run resumes.
-    `scheduler` is the address of a Dask cluster to fit on.
+    file. A fit in `out` whose inputs and code have not changed is kept, so an interrupted run
+    resumes. `scheduler` is the address of a Dask cluster to fit on.
     """
     plan, folder = load_study(study, data), Path(out)
     check_writable(folder / PANEL)

@@ -1,15 +1,12 @@
 """Sample a model again with other observed cells: some blanked, or all simulated."""
 
-import inspect
-from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
-from hashlib import sha256
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from zoo.inference import sampling
+from zoo.inference import fingerprint, sampling
 from zoo.inference.density import Density
 from zoo.inference.graph import Graph
 from zoo.inference.paths import Posterior
@@ -32,18 +29,14 @@ class Problem:
     priors: Priors
     settings: sampling.Settings
 
-    def structure(self) -> str:
+    def structure(self, graph: Graph | None = None) -> str:
         """Names all but the observed values: the same for problems that share compiled code."""
-        kind, source = type(self.model), ""
-        with suppress(OSError, TypeError):  # the zoo's own code is hashed with the package
-            source = inspect.getsource(inspect.getmodule(kind) or kind)
-        parts = (kind.__name__, source, self.model.options, self.priors.to_toml())
-        return sha256(f"{parts}{self.model.panel.to_csv()}".encode()).hexdigest()
+        return fingerprint.of_compiled(graph or Graph(self.model, self.priors))
 
     def name(self, purpose: str) -> str:
         """For the store of finished tasks."""
-        cells = sha256(np.nan_to_num(self.model.observed.values, nan=np.inf).tobytes()).hexdigest()
-        return f"{purpose} {self.structure()} {cells} {asdict(replace(self.settings, cores=1))}"
+        inputs = fingerprint.of_results(self.model, self.priors)
+        return f"{purpose} {inputs} {asdict(replace(self.settings, cores=1))}"
 
     def seeded(self, *numbers: int) -> "Problem":
         """With a seed that belongs to the task with these numbers."""
@@ -65,7 +58,8 @@ class Problem:
         """The posterior, and its `rhat` and `divergences`."""
         import arviz as az
 
-        graph, structure, quiet = Graph(self.model, self.priors), self.structure(), Progress(False)
+        graph, quiet = Graph(self.model, self.priors), Progress(False)
+        structure = self.structure(graph)
         if structure not in _last_compiled:
             _last_compiled.clear()
             _last_compiled[structure] = Density(graph)

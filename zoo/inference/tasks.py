@@ -1,6 +1,7 @@
 """Independent tasks on local processes or a Dask cluster. Finished ones are stored, not redone."""
 
 import threading
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from hashlib import sha256
@@ -10,10 +11,11 @@ from typing import Any
 import xarray as xr
 
 from zoo.caching import package_hash
-from zoo.errors import InputError
-from zoo.inference import store
+from zoo.errors import InputError, ZooWarning
+from zoo.inference.digest import user_sources
 from zoo.inference.progress import Progress
-from zoo.io.files import cache_folder
+from zoo.inference.release import release_hash
+from zoo.io.files import atomic, cache_folder
 
 type Call = Callable[[], xr.DataTree]
 """Picklable, and complete with its seed, so that its result does not depend on where it runs."""
@@ -45,7 +47,14 @@ class Runner:
         else:
             from joblib import Parallel, delayed
 
-            pool = Parallel(min(self.workers, len(calls)), return_as="generator_unordered")
+            # Workers are kept between calls, with the modules that they have imported. Other
+            # arguments to their initializer replace them.
+            pool = Parallel(
+                min(self.workers, len(calls)),
+                return_as="generator_unordered",
+                initializer=str,
+                initargs=((release_hash(), user_sources()),),
+            )
             yield from pool(delayed(_named)(name, call) for name, call in calls.items())
 
     def _on_dask(self, calls: Mapping[str, Call]) -> Iterator[tuple[str, xr.DataTree]]:
@@ -70,15 +79,17 @@ class Runner:
 
     def stored(self, label: str, calls: Mapping[str, Call]) -> list[xr.DataTree]:
         """The results in order. A call's name must say all that its result depends on."""
-        paths = {name: _path(name) for name in calls}
-        done = {name: tree for name, path in paths.items() if (tree := _load(path)) is not None}
+        release = release_hash()
+        keys = {name: sha256(f"{release}{name}".encode()).hexdigest() for name in calls}
+        done = {name: tree for name, key in keys.items() if (tree := _load(key)) is not None}
         if done:
             self.progress.say(f"{label}: {len(done)} of {len(calls)} are already stored.")
         waiting = {name: call for name, call in calls.items() if name not in done}
         if waiting:
+            can_store = True
             with self.progress.bar(label, len(calls)) as update:
                 for name, tree in self.results(waiting):
-                    store.save(tree, paths[name])
+                    can_store = can_store and release_hash() == release and _save(tree, keys[name])
                     done[name] = tree
                     update(len(done))
         return [done[name] for name in calls]
@@ -88,13 +99,28 @@ def _named(name: str, call: Call) -> tuple[str, xr.DataTree]:
     return name, _alone(call)
 
 
-def _path(name: str) -> Path:
-    key = sha256(f"{package_hash()}{name}".encode()).hexdigest()
+def _path(key: str) -> Path:
     return cache_folder() / "tasks" / f"{key}.nc"
 
 
-def _load(path: Path) -> xr.DataTree | None:
+def _save(tree: xr.DataTree, key: str) -> bool:
+    content = tree.to_netcdf(engine="h5netcdf")  # in memory: HDF5 does not survive a full disk
     try:
-        return xr.load_datatree(path, engine="h5netcdf")
+        with atomic(_path(key)) as partial:
+            partial.write_bytes(content)
+    except (InputError, OSError, RuntimeError) as error:
+        warnings.warn(
+            f"finished tasks cannot be stored, so this run cannot be resumed ({error}). Set "
+            "ZOO_CACHE to a folder that can be written.",
+            ZooWarning,
+            stacklevel=2,
+        )
+        return False
+    return True
+
+
+def _load(key: str) -> xr.DataTree | None:
+    try:
+        return xr.load_datatree(_path(key), engine="h5netcdf")
     except (OSError, ValueError, KeyError, RuntimeError):
         return None
