@@ -38,7 +38,7 @@ def test_list_and_priors(cli):
 def test_simulate_then_data(cli, tmp_path):
     path, truth = tmp_path / "sim.csv", tmp_path / "truth.csv"
     assert cli("simulate", MODEL, "--out", path, "--periods", 12, "--truth", truth).code == 0
-    assert pd.read_csv(truth).columns.tolist() == ["date", "tenor", "component", "simulated_truth"]
+    assert truth.read_text().startswith("date,tenor,component,simulated_truth,warning\n")
     printed = cli("data", path)
     assert printed.out == path.read_text()
     assert "Simulated" in printed.err
@@ -68,7 +68,9 @@ def test_decompose_writes_the_documented_table(cli, tmp_path):
     done = cli("decompose", STORED_FIT, "--prob", 0.5)
     assert "simulated" in done.err
     table = pd.read_csv(io.StringIO(done.out), index_col=[0, 1, 2])
-    assert done.out.startswith("date,tenor,component,mean,lower,median,upper\n2007-08-03,1w,liq")
+    assert done.out.startswith(
+        "date,tenor,component,mean,lower,median,upper,warning\n2007-08-03,1w,liq"
+    )
     draws = zoo.load(STORED_FIT).draws().sel(date="2007-08-10", tenor="3m", component="credit")
     assert table.loc[("2007-08-10", "3m", "credit"), "lower"] == pytest.approx(draws.quantile(0.25))
     assert cli("decompose", STORED_FIT, "--prob", 0.5, "--out", tmp_path / "bands.csv").out == ""

@@ -11,11 +11,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
-import xarray as xr
 
 from zoo import api
 from zoo.analysis import answer, comparison
-from zoo.analysis.bands import check_prob, to_table
+from zoo.analysis.bands import Result, check_prob, to_table
 from zoo.analysis.tables import Window
 from zoo.errors import InputError
 from zoo.inference.priors import Priors, load_priors
@@ -26,6 +25,7 @@ from zoo.models import registry
 from zoo.models.options import option_values
 from zoo.report.cells import flags
 from zoo.report.html import Picture, picture, render
+from zoo.report.labels import with_warning
 from zoo.report.latex import latex_text
 from zoo.result import Fit, Fits
 from zoo.validation import Comparison
@@ -40,9 +40,12 @@ _SCORES = {
 }
 
 
-def save_table(table: pd.DataFrame | xr.Dataset, path: PathLike) -> None:
-    """Write a result as CSV, or as a LaTeX `tabular` (booktabs) if the name ends in `.tex`."""
-    flat = to_table(table)
+def save_table(table: Result, path: PathLike) -> None:
+    """Write a result as CSV, or as a LaTeX `tabular` (booktabs) if the name ends in `.tex`.
+
+    A result of simulated data or of a fit that did not converge gets a last column `warning`.
+    """
+    flat = with_warning(to_table(table), table.attrs)
     is_latex = Path(path).suffix.lower() == ".tex"
     write_text(path, latex_text(flat, flags(table.attrs)) if is_latex else csv_text(flat))
 

@@ -3,6 +3,7 @@
 import json
 import tomllib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ import xarray as xr
 
 from zoo.analysis import answer, tables
 from zoo.analysis import forecast as forecasts
-from zoo.analysis.bands import bands, check_prob, with_residual
+from zoo.analysis.bands import bands, check_prob, labelled, with_residual
 from zoo.errors import InputError, unknown
 from zoo.inference import store
 from zoo.inference.cores import available_cores
@@ -166,7 +167,7 @@ class Fit:
         helpers = [f"{name}_{kind}" for name in self.priors for kind in ("above_floor", "variance")]
         shown = posterior.drop_vars([n for n in helpers if n not in self.priors], errors="ignore")
         table = az.summary(shown, ci_prob=prob, ci_kind="eti", round_to="none")
-        return pd.DataFrame(table).rename_axis("parameter")
+        return labelled(pd.DataFrame(table).rename_axis("parameter"), self._labels())
 
     def outputs(self) -> pd.DataFrame:
         """The names that `of` takes, with their units and meanings."""
@@ -202,7 +203,7 @@ class Fit:
 
     def bands(self, of: str = COMPONENTS, *, prob: float = 0.9) -> xr.Dataset:
         """`mean`, `lower`, `median` and `upper` of an output. The band is equal-tailed."""
-        return bands(self.draws(of), prob, has_mean=self._has_mean(of))
+        return labelled(bands(self.draws(of), prob, has_mean=self._has_mean(of)), self._labels())
 
     def decompose(self, prob: float = 0.9) -> xr.Dataset:
         """Bands of the components by (date, tenor, component), in basis points."""
@@ -211,11 +212,11 @@ class Fit:
     def shares(self, of: str = COMPONENTS, *, prob: float = 0.9) -> xr.Dataset:
         """Each component's average level, and its share of the true spread."""
         table = tables.shares(self.draws(of), self._record("distortions"), prob)
-        return table.assign_attrs(self._labels())
+        return labelled(table, self._labels())
 
     def variance(self, of: str = COMPONENTS, *, prob: float = 0.9) -> xr.Dataset:
         """The spread's variance over time, by component."""
-        return tables.variance(self.draws(of), prob).assign_attrs(self._labels())
+        return labelled(tables.variance(self.draws(of), prob), self._labels())
 
     def events(
         self,
@@ -231,7 +232,9 @@ class Fit:
         table = tables.events(
             self.draws(of), self._paper_events() if windows is None else windows, prob
         )
-        return table if self._has_mean(of) else table.assign(mean=table["mean"].where(False))
+        if not self._has_mean(of):
+            table = table.assign(mean=table["mean"].where(False))
+        return labelled(table, self._labels())
 
     def forecast(self, horizon: int, of: str = COMPONENTS, *, prob: float = 0.9) -> xr.Dataset:
         """Bands for the next `horizon` dates, of an output or of the panel's own `series`.
@@ -249,17 +252,24 @@ class Fit:
         if "date" not in draws.dims:
             raise InputError(f"'{of}' has no dates to forecast. Choose an output that has.")
         ahead = self._labelled(draws.isel(date=slice(-int(horizon), None)), of)
-        return bands(ahead, prob, has_mean=self._has_mean(of))
+        return labelled(bands(ahead, prob, has_mean=self._has_mean(of)), self._labels())
 
     def loo(self) -> Any:
         """ArviZ's PSIS estimate of leave-one-date-out predictive accuracy."""
-        return psis_loo(self.tree)
+        loo = psis_loo(self.tree)
+        loo.elpd_i, loo.pareto_k = (labelled(x, self._labels()) for x in (loo.elpd_i, loo.pareto_k))
+        return loo
 
     def check(self) -> "Check":
         """How far the answers rest on the priors, and whether the model fits. Print the result."""
         from zoo.analysis.check import check
 
-        return check(self._posterior(self._model), self.tree)
+        found = check(self._posterior(self._model), self.tree)
+        return replace(
+            found,
+            sensitivity=labelled(found.sensitivity, self._labels()),
+            predictive=labelled(found.predictive, self._labels()),
+        )
 
     def log_likelihood(self, by: str = "date") -> xr.DataArray:
         """Leave-one-out log densities in every draw, by `date` or by `cell`.
@@ -269,8 +279,8 @@ class Fit:
         if by not in ("date", "cell"):
             raise unknown("unit of leave-one-out", by, ("date", "cell"))
         if by == "cell":
-            return self._posterior(self._model).cell_terms()
-        return self.tree["log_likelihood"].to_dataset()["y"]
+            return labelled(self._posterior(self._model).cell_terms(), self._labels())
+        return labelled(self.tree["log_likelihood"].to_dataset()["y"], self._labels())
 
     def _for_plot(
         self, of: str, prob: float, tenor: str | None, components: Sequence[str] | None

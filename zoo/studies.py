@@ -14,6 +14,7 @@ import xarray as xr
 
 from zoo import api
 from zoo.analysis import tables
+from zoo.analysis.bands import labelled
 from zoo.analysis.comparison import comparable_groups
 from zoo.errors import InputError, ZooWarning, unknown
 from zoo.inference.cores import available_cores
@@ -31,7 +32,7 @@ from zoo.models.base import Model
 from zoo.models.options import option_values, output_options, parse_options
 from zoo.reporting import save_table, write_report
 from zoo.result import Fit
-from zoo.validation import compare
+from zoo.validation import compare, labels_of
 
 PANEL, COMPARISON, REPORT = "study-panel.csv", "comparison.csv", "report.html"
 
@@ -185,7 +186,7 @@ def _compare(fits: dict[str, Fit]) -> pd.DataFrame:
     groups = comparable_groups({name: fit.tree for name, fit in fits.items()})
     compared = [compare({name: fits[name] for name in g}) for g in groups if len(g) > 1]
     numbered = [table.assign(group=i) for i, table in enumerate(compared, 1)]
-    return pd.concat(numbered) if numbered else pd.DataFrame()
+    return labelled(pd.concat(numbered), labels_of(fits)) if numbered else pd.DataFrame()
 
 
 def run(

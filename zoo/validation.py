@@ -11,6 +11,7 @@ import xarray as xr
 
 from zoo import api
 from zoo.analysis import comparison
+from zoo.analysis.bands import labelled
 from zoo.analysis.stacking import stack_bands
 from zoo.errors import InputError, ZooWarning, unknown
 from zoo.inference.cores import available_cores
@@ -31,6 +32,19 @@ if TYPE_CHECKING:
 UNITS = ("date", "cell", "series", "bank", "future")
 
 
+def labels_of(fits: Mapping[str, Fit]) -> dict[str, Any]:
+    """What must travel with a result of several fits."""
+    failed = [name for name, fit in fits.items() if not fit.diagnostics.ok]
+    simulated = any(fit.tree.attrs["simulated"] for fit in fits.values())
+    labels = {"simulated": simulated, "converged": not failed}
+    return labels | {"unconverged": failed} if failed else labels
+
+
+def _storable(labels: dict[str, Any]) -> dict[str, Any]:
+    """NetCDF has no booleans."""
+    return {key: int(value) if isinstance(value, bool) else value for key, value in labels.items()}
+
+
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """`table` is best first, `pointwise` is by (model, unit), and `notes` qualify both."""
@@ -48,14 +62,12 @@ class Comparison:
         table = own = comparison.table_of(pointwise, good_k)
         if len(table) > len(fits):
             own = comparison.table_of(pointwise.sel(model=list(fits)), good_k)
-        failed = [name for name, fit in fits.items() if not fit.diagnostics.ok]
-        table.attrs = {
-            "simulated": any(fit.tree.attrs["simulated"] for fit in fits.values()),
-            "converged": not failed,
-            "weights": own["weight"].to_dict(),
-        }
+        labels = labels_of(fits)
+        table.attrs = labels | {"weights": own["weight"].to_dict()}
+        failed = labels.get("unconverged", [])
         unsound = [f"{name} did not converge: do not rely on its row." for name in failed]
-        return cls(table, pointwise, [*notes, *unsound, *comparison.cautions(pointwise)], fits)
+        notes = [*notes, *unsound, *comparison.cautions(pointwise)]
+        return cls(table, labelled(pointwise, _storable(labels)), notes, fits)
 
     @classmethod
     def by_date(cls, fits: dict[str, Fit]) -> Self:
@@ -64,7 +76,7 @@ class Comparison:
         return cls.of(fits, pointwise, [], good_k)
 
     def _labels(self) -> dict[str, Any]:
-        return {key: int(self.table.attrs[key]) for key in ("simulated", "converged")}
+        return _storable(labels_of(self.fits))
 
     def difference(self) -> pd.DataFrame:
         """Each model's score minus the best one's, cumulated over dates."""
@@ -72,14 +84,17 @@ class Comparison:
             raise InputError("scores by series or bank have no dates. Compare by date or by cell.")
         elpd = self.pointwise["elpd"].groupby("date").sum().transpose("date", "model").to_pandas()
         best = self.table.index[0]
-        return elpd.sub(elpd[best], axis=0).cumsum().drop(columns=best)
+        return labelled(elpd.sub(elpd[best], axis=0).cumsum().drop(columns=best), self._labels())
 
     def bands(self, component: str = "liquidity", *, prob: float = 0.9) -> xr.Dataset:
         """Every model's band, and as the model `stacked` their mixture by stacking weights."""
         draws = {name: fit.draws() for name, fit in self.fits.items()}
         weights = self.table.attrs["weights"]
         title = {"model": "comparison", "title": component, "output": component}
-        return stack_bands(draws, weights, component, prob).assign_attrs(self._labels() | title)
+        labels = self._labels()
+        if "unconverged" in labels:
+            labels["unconverged"].append("stacked")
+        return labelled(stack_bands(draws, weights, component, prob), labels).assign_attrs(title)
 
     def plot_difference(self, *, ax: "Axes | None" = None) -> "Figure":
         from zoo.report.plots import plot_difference

@@ -1,10 +1,15 @@
 """Draws along `sample` to means and equal-tailed credible bands."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from zoo.errors import InputError
+
+type Result = xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series
 
 STATISTICS = ("mean", "lower", "median", "upper")
 
@@ -42,8 +47,23 @@ def with_residual(components: xr.Dataset) -> xr.DataArray:
     return xr.concat([parts, *closing], "component").transpose(*parts.dims)
 
 
-def to_table(summary: xr.Dataset | pd.DataFrame) -> pd.DataFrame:
+def labelled[T: (xr.Dataset, xr.DataArray, pd.DataFrame)](
+    result: T, labels: Mapping[str, Any]
+) -> T:
+    """With these attributes, on each variable too, so that one taken out keeps its warnings."""
+    result = result.copy(deep=False)
+    for part in (result, *(result.data_vars.values() if isinstance(result, xr.Dataset) else ())):
+        part.attrs = {**part.attrs, **labels}
+    return result
+
+
+def to_table(summary: Result) -> pd.DataFrame:
     """A summary as a flat table: its dimensions, other coordinates, then its variables."""
+    if isinstance(summary, xr.DataArray):
+        is_named = summary.name is not None and summary.name not in summary.coords
+        summary = summary.to_dataset(name=summary.name if is_named else "value")
+    if isinstance(summary, pd.Series):
+        summary = summary.to_frame("value" if summary.name is None else summary.name)
     if isinstance(summary, pd.DataFrame):
         is_plain = isinstance(summary.index, pd.RangeIndex) and summary.index.name is None
         return summary.reset_index(drop=is_plain)

@@ -107,6 +107,7 @@ def emit(result: "pd.DataFrame | xr.Dataset", out: Path | None, title: str | Non
     """To a file, or else printed: as a table if it has a title, and as CSV if not."""
     from zoo.analysis.bands import to_table
     from zoo.io.files import csv_text
+    from zoo.report.labels import with_warning
     from zoo.report.terminal import print_table
 
     table = to_table(result)
@@ -114,6 +115,7 @@ def emit(result: "pd.DataFrame | xr.Dataset", out: Path | None, title: str | Non
         zoo.save_table(result, out)
         say(f"Wrote {out}.")
     elif title is None:
-        sys.stdout.write(csv_text(table))
+        sys.stdout.write(csv_text(with_warning(table, result.attrs)))
     else:
-        print_table(table, f"{title} (simulated data)" if result.attrs.get("simulated") else title)
+        is_marked = title and result.attrs.get("simulated")
+        print_table(table, f"{title} (simulated data)" if is_marked else title)

@@ -76,6 +76,7 @@ def _report(panel: "zoo.Panel", out: Path | None, trust_units: bool) -> None:
     except InputError as error:
         print(f"\nUnits: {error}")
     found = checks.findings(panel).set_index("series")
+    found.attrs["simulated"] = panel.simulated
     if out is not None:
         emit(found, out)
     if found.empty:

@@ -85,7 +85,8 @@ def simulate(
     simulation.save(out)
     say(f"Wrote simulated data to {out}, with seed {simulation.seed}.")
     if truth is not None:
-        emit(simulation.components.to_dataset(name="simulated_truth"), truth)
+        table = simulation.components.to_dataset(name="simulated_truth")
+        emit(table.assign_attrs(simulated=1), truth)
 
 
 @app.command()
@@ -158,7 +159,7 @@ def run(
     for name, result in fits.items():
         _print_levels(result, f"{name}: average")
     if (out / COMPARISON).exists():
-        table = pd.read_csv(out / COMPARISON, index_col=0)
+        table = pd.read_csv(out / COMPARISON, index_col=0, encoding="utf-8")
         table.attrs["simulated"] = any(result.panel.simulated for result in fits.values())
         emit(table, None, "Leave-one-date-out comparison, best first")
     say(f"Wrote the fits, tables and figures to {out}. Start with {out / REPORT}.")
