@@ -8,6 +8,7 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
+from zoo import compile_cache as _compile_cache
 from zoo.inference import release as _release  # noqa: F401  (notes the source as it is now)
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from zoo.showcase import demo
     from zoo.studies import run
     from zoo.validation import calibrate, compare, cross_validate
+
+_compile_cache.protect()
 
 __version__ = version("liquidity-zoo")
 __all__ = [

@@ -1,5 +1,6 @@
 """The `zoo` command. Results go to standard output, progress and warnings to standard error."""
 
+import io
 import sys
 import warnings
 from typing import Annotated, Any
@@ -26,7 +27,16 @@ def _root(
     pass
 
 
+def _carry_any_text() -> None:
+    """A pipe gets UTF-8, as the zoo's files do. A terminal gets escapes for what it cannot show."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            encoding = stream.encoding if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
 def main(arguments: list[str] | None = None) -> None:
+    _carry_any_text()
     usual = warnings.showwarning
 
     def show(message: Any, category: type[Warning], *rest: Any, **more: Any) -> None:

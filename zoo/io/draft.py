@@ -27,7 +27,7 @@ def draft(files: Sequence[Path], folder: Path, hints: Hints, needs: Mapping[str,
     for file in files:
         panel = read_file(file, hints)
         spans.append(panel.dates.diff().median().days if len(panel.dates) > 1 else 1)
-        where = {"file": Path(os.path.relpath(file, folder)).as_posix(), **given}
+        where = {"file": _path_from(folder, file), **given}
         for comment, entry, roles in _entries(panel, file):
             if again := taken & set(roles):
                 comment, roles = f"{comment} An earlier series is already {min(again)}.", []
@@ -53,6 +53,13 @@ def draft(files: Sequence[Path], folder: Path, hints: Hints, needs: Mapping[str,
         "# end = 2009-12-31",
     ]
     return "\n\n".join(["\n".join(head), *blocks]) + "\n"
+
+
+def _path_from(folder: Path, file: Path) -> str:
+    try:
+        return Path(os.path.relpath(file, folder)).as_posix()
+    except ValueError:  # on Windows, no relative path leads to another drive
+        return file.resolve().as_posix()
 
 
 def _are_met(needs: str, present: set[str]) -> bool:

@@ -108,7 +108,8 @@ def atomic(path: PathLike) -> Iterator[Path]:
 
 def write_text(path: PathLike, text: str) -> None:
     with atomic(path) as partial:
-        partial.write_text(text, encoding="utf-8", newline="")
+        # A file's name that is not valid text reaches reports and notes as lone surrogates.
+        partial.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
 
 
 def _inert(cell: Any) -> Any:
