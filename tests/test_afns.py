@@ -234,9 +234,10 @@ def test_fit_errors_and_implied_cds_are_of_the_simulated_size():
     assert rmse.sel(series=rmse["series"].str.startswith("bond")).mean() == pytest.approx(
         11.3, rel=0.1
     )
-    # Over three months a CDS premium is the bond spread, whatever the loss rate.
+    # Over three months a CDS premium is the bond spread, on 360 days, whatever the loss rate.
     short = fit.with_options({"cds_tenor": "3m", "loss_rate": 0.9}).bands("implied_cds")["mean"]
-    assert_allclose(short, fit.decompose()["mean"].sel(tenor="3m", component="credit"), atol=1.5)
+    credit = fit.decompose()["mean"].sel(tenor="3m", component="credit")
+    assert_allclose(short, credit * 360 / 365, atol=1.5)
 
 
 @pytest.mark.parametrize(

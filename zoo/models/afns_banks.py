@@ -6,7 +6,7 @@ alpha: the instantaneous spread over the reference bonds. That leaves a risk-neu
 kappa_Q alpha, in place of two parameters that the data cannot tell apart.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +14,7 @@ import pandas as pd
 import xarray as xr
 
 from zoo.errors import InputError
+from zoo.io.conventions import ACT_360
 from zoo.io.dates import parse_date
 from zoo.io.panel import Panel
 from zoo.io.series import tenor_years
@@ -34,12 +35,20 @@ class BankOptions(AfnsOptions):
         "Category the interbank rate is priced on. Default: fin_aa, bank_aa, aa or the benchmark.",
     )
     day_count: str = option(
-        "paper", "Whether money-market quotes earn 365/360 of a year's interest.", "paper", "act360"
+        "act360",
+        "Whether money-market quotes earn 365/360 of a year's interest, or one as in appendix 1.",
+        *("act360", "paper"),
+        formerly="paper",
     )
     event: str = output_option(
         "", f"Start of the counterfactual. Default: the break, or {PAPER_BREAK}."
     )
     cds_tenor: str = output_option("5y", "Tenor of the model-implied CDS premium.")
+    cds_day_count: str = field(
+        default="auto",
+        metadata=output_option("auto", "The `day_count` of the model-implied CDS premium.").metadata
+        | {"choices": ("auto", "act360", "paper"), "formerly": "paper"},
+    )
     loss_rate: float = output_option(0.5, "Loss on default behind the model-implied CDS premium.")
 
     def __post_init__(self) -> None:
@@ -95,8 +104,8 @@ class Afns6(Afns):
         if self.accrual == 1:
             self.notes.append(
                 "Money-market quotes are converted as in the paper, without the 365/360 of their "
-                "day count, which is 7 bp at a rate of 5%. To include it, use "
-                "--set day_count=act360."
+                "day count. That lowers liquidity by 7 bp at a rate of 5%, unless the quotes are "
+                "ACT/365. The default, day_count=act360, includes it."
             )
         if options.event:
             self.position("event", options.event)
@@ -173,6 +182,7 @@ class Afns6(Afns):
     @output("bp")
     def implied_cds(self, paths: xr.Dataset) -> xr.DataArray:
         """The CDS premium that the reference bonds' spread implies (appendix 3, Figure 8)."""
+        accruals = {"auto": self.accrual, "act360": ACT_360, "paper": 1.0}
         at = self.curves.names.index(self.reference)
         riskless = self.curves.unit(*TREASURY_FACTORS, "convenience")
         constants, weights = (
@@ -192,7 +202,8 @@ class Afns6(Afns):
             )
             for i, path in enumerate(states.values)
         ]
-        return BASIS_POINTS * states.isel(state=0, drop=True).copy(data=np.array(premia))
+        quoted = np.array(premia) / accruals[self.options.cds_day_count]
+        return BASIS_POINTS * states.isel(state=0, drop=True).copy(data=quoted)
 
 
 @dataclass(frozen=True)
