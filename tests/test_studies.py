@@ -149,6 +149,7 @@ def test_a_draft_is_a_study_that_builds(cli, tmp_path):
     assert cli("init", "--like", "nobili").out == bundled_studies()["nobili"].read_text()
 
 
+@pytest.mark.filterwarnings("error::zoo.ZooWarning")
 @pytest.mark.parametrize(
     ("study", "panel"),
     [
@@ -172,12 +173,86 @@ def test_the_papers_studies_rebuild_the_real_panels(shared, study, panel):
             assert_allclose(ours[name], expected[name], atol=2e-4, err_msg=name)
 
 
+@pytest.mark.filterwarnings("ignore:.*of the study's span")
 def test_the_stored_study_of_format_1_still_builds():
     panel = zoo.read_panel(STORED / "study.toml")
     assert_allclose(panel.frame, zoo.read_panel(STORED / "study-panel.csv").frame)
     assert [
         (plan.name, plan.sampler["seed"]) for plan in load_study(STORED / "study.toml").fits
     ] == [("afns3", 1), ("diagonal", 2)]
+
+
+WEEKS = pd.date_range("2010-01-01", periods=522, freq="7D", name="date")
+LONG = '[[series]]\nfile = "long.csv"\nrole = "treasury:5y"\n'
+OTHER = '[[series]]\nfile = "other.csv"\nrole = "bond:a:5y"\nplus = "treasury:5y"\n'
+
+
+@pytest.fixture
+def two_sources(tmp_path):
+    """A study on ten years of yields, and on spreads at the given dates."""
+
+    def write(dates, sample="", column="spread", entries=LONG + OTHER):
+        pd.DataFrame({"yield": 3.0}, WEEKS).to_csv(tmp_path / "long.csv")
+        pd.DataFrame({column: 1.0}, dates).to_csv(tmp_path / "other.csv")
+        (tmp_path / "study.toml").write_text(f"[sample]\n{sample}\n{entries}")
+        return tmp_path / "study.toml"
+
+    return write
+
+
+@pytest.mark.parametrize(
+    ("dates", "sample", "share"),
+    [
+        (WEEKS[-157:], "", 30),
+        (WEEKS[:157], 'frequency = "weekly"', 30),
+        (WEEKS[-157:], "start = 2010-01-01\nend = 2015-12-31", 0),
+        (WEEKS[-157:], "start = 2012-01-01", 37),
+        (WEEKS[:53].append(WEEKS[-53:]), "", 20),
+    ],
+)
+def test_a_source_that_covers_little_of_the_span_is_named(two_sources, dates, sample, share):
+    message = rf"series 2: .*other\.csv covers {share}% of the study's span.* bond:a:5y"
+    with pytest.warns(zoo.ZooWarning, match=message) as caught:
+        panel = zoo.read_panel(two_sources(dates, sample))
+    assert len(caught) == 1
+    assert str(caught[0].message) in panel.notes
+    assert "FRED" not in str(caught[0].message)
+
+
+def test_a_sample_that_starts_long_before_its_only_source_is_reported(two_sources):
+    with pytest.warns(zoo.ZooWarning, match=r"long\.csv covers 33%.* 1990-01-01 to 2019-12-27"):
+        zoo.read_panel(two_sources(WEEKS, "start = 1990-01-01", entries=LONG))
+
+
+@pytest.mark.filterwarnings("error::zoo.ZooWarning")
+@pytest.mark.parametrize(
+    ("dates", "sample"),
+    [(WEEKS[-300:], ""), (WEEKS[::13], ""), (WEEKS[-157:], "start = 2016-06-01\nend = 2019-12-31")],
+)
+def test_a_source_that_is_merely_later_or_less_frequent_is_not(two_sources, dates, sample):
+    assert zoo.read_panel(two_sources(dates, sample)).frame["bond:a:5y"].count() == len(dates)
+
+
+@pytest.mark.filterwarnings("error::zoo.ZooWarning")
+def test_banks_may_enter_late(tmp_path):
+    premia = pd.DataFrame({"cds:a:1y": 1.0, "cds:b:1y": 1.0}, WEEKS)
+    premia.iloc[:500, 1] = np.nan
+    premia.to_csv(tmp_path / "cds.csv")
+    (tmp_path / "study.toml").write_text('[[series]]\nfile = "cds.csv"')
+    assert not zoo.read_panel(tmp_path / "study.toml").notes
+
+
+def test_freds_cut_of_the_ice_series_is_explained(two_sources, cli, server):
+    study = two_sources(WEEKS[-157:], column="BAMLC0A3CA")
+    assert "Warning: " in (printed := cli("data", study).err)
+    assert "latest three years" in printed
+
+    server.replies = [(200, study.with_name("other.csv").read_bytes())]
+    study.write_text(study.read_text().replace('file = "other.csv"', 'fetch = "fred:BAMLC0A3CA"'))
+    with pytest.warns(zoo.ZooWarning, match="fred:BAMLC0A3CA covers 30%.*latest three years"):
+        zoo.read_panel(study)
+    for path in bundled_studies().values():
+        assert ("BAML" in path.read_text()) == ("latest three years" in path.read_text()), path
 
 
 RUN = """models = ["tvp-misreporting", "tvp-truthful"]

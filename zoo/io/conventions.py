@@ -20,9 +20,10 @@ def continuous_to_simple(rate: Any, years: Any, accrual: float = 1.0) -> Any:
 
 _SIMPLE = {"act360": ACT_360, "act365": 1.0}
 _PAYMENTS_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4}
-COMPOUNDED = ("continuous", *_PAYMENTS_A_YEAR)
+COMPOUNDED = ("continuous", *_PAYMENTS_A_YEAR, "annual_act360")
 CONVENTIONS = (*COMPOUNDED, *_SIMPLE, "discount")
-"""`discount` is the ACT/360 discount basis of bills and commercial paper."""
+"""`annual_act360` pays ACT/360 interest each year, or at maturity if that is sooner. `discount` is
+the ACT/360 discount basis of bills and commercial paper."""
 
 
 def requote(rate: Any, years: float, source: str, target: str) -> Any:
@@ -31,10 +32,14 @@ def requote(rate: Any, years: float, source: str, target: str) -> Any:
         return rate
     if source == "discount":
         rate = -simple_to_continuous(-rate, years, ACT_360)
+    elif source == "annual_act360":
+        rate = simple_to_continuous(rate, min(years, 1), ACT_360)
     elif source in _SIMPLE:
         rate = simple_to_continuous(rate, years, _SIMPLE[source])
     elif source in _PAYMENTS_A_YEAR:
         rate = simple_to_continuous(rate, 1 / _PAYMENTS_A_YEAR[source])
+    if target == "annual_act360":
+        return continuous_to_simple(rate, min(years, 1), ACT_360)
     if target in _SIMPLE:
         return continuous_to_simple(rate, years, _SIMPLE[target])
     if target in _PAYMENTS_A_YEAR:
@@ -45,6 +50,7 @@ def requote(rate: Any, years: float, source: str, target: str) -> Any:
 def svensson(parameters: np.ndarray, years: float) -> np.ndarray:
     """The zero rate from rows of beta0 to beta3, tau1 and tau2, in their publisher's convention.
 
+    The Federal Reserve's and the ECB's are continuously compounded, and the Bundesbank's annually.
     Where beta3 is zero the curve is Nelson and Siegel's, and tau2 is only a placeholder.
     """
     level, slope, hump, second_hump, tau1, tau2 = parameters.T
@@ -53,3 +59,11 @@ def svensson(parameters: np.ndarray, years: float) -> np.ndarray:
     slopes = -np.expm1(-decays) / decays
     humps = slopes - np.exp(-decays)
     return level + slope * slopes[0] + hump * humps[0] + second_hump * humps[1]
+
+
+def svensson_par(parameters: np.ndarray, years: float, convention: str) -> np.ndarray:
+    """The semi-annual par rate on a `svensson` curve of this convention."""
+    times = years - np.arange(np.ceil(2 * years))[::-1] / 2
+    zero = [requote(svensson(parameters, t), t, convention, "continuous") for t in times]
+    discount = np.exp(-np.transpose(zero) * times / 100)
+    return 100 * (1 - discount[:, -1]) / (discount @ np.diff(times, prepend=0))

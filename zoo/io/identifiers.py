@@ -1,4 +1,4 @@
-"""Well-known names of series at FRED, in the H.15 release, at the ECB and on Bloomberg."""
+"""Well-known names of series at FRED, in the H.15 release, at central banks and on Bloomberg."""
 
 import re
 from typing import NamedTuple
@@ -31,6 +31,11 @@ _PATTERNS = [
         "",
         ("treasury", "", "euro AAA zero yield"),
     ),
+    (
+        r"BBSIS\.[DM]\.I\.ZST\.ZI\.EUR\.S1311\.B\.A604\.R(?P<n>\d\d)XX\.R\.A\.A\._Z\._Z\.A",
+        "y",
+        ("treasury", "annual", "Bund zero yield"),
+    ),
     (r"DSWP(?P<n>\d+)", "y", _SWAP),
     (r"RIFLDIY(?P<n>\d+)_N\.\w+", "y", _SWAP),
     (rf"USSW(?:AP)?(?P<n>\d+){_TERMINAL}", "y", _SWAP),
@@ -42,8 +47,7 @@ _PATTERNS = [
     (r"RILSPDEPM(?P<n>\d+)_N\.\w+", "m", _DEPOSIT),
     (rf"(?:USSO|EUSWE)(?P<n>[A-K]){_TERMINAL}", "m", _OIS),
     (rf"(?:USSO|EUSWE)(?P<n>\d)Z{_TERMINAL}", "w", _OIS),
-    (rf"(?:USSO|EUSWE)(?P<n>1){_TERMINAL}", "y", _OIS),
-    (rf"(?:USSO|EUSWE)(?P<n>\d+){_TERMINAL}", "y", ("ois", "annual", _OIS[2])),
+    (rf"(?:USSO|EUSWE)(?P<n>\d+){_TERMINAL}", "y", _OIS),
     (r"DCPF(?P<n>\d)M", "m", ("bond:fin_aa", "discount", "AA financial commercial paper rate")),
     (
         r"HQMCB(?P<n>\d+)(?P<u>[MY])[TR]",

@@ -19,7 +19,7 @@ _TENOR_WORDS = {
 }
 
 MONEY_MARKET_ROLES = ("interbank", "ois", "repo", "quote")
-"""Quoted as simple interest, ACT/360."""
+"""Quoted ACT/360: simple interest up to a year, and par rates with annual payments beyond."""
 RATE_ROLES = ("treasury", "bond", "treasury_par", "swap", *MONEY_MARKET_ROLES)
 _NAMED_ROLES = ("bond", "quote", "cds", "edf", "proxy")
 ROLES = (*RATE_ROLES, "spread", "cds", "edf", "proxy")

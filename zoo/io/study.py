@@ -49,6 +49,7 @@ class Entry:
     plus: str
     minus: str
     blank: list[Window]
+    source: str
 
 
 @dataclass(frozen=True)
@@ -185,6 +186,7 @@ def _entry(table: Table, folder: Path, align: str) -> Entry:
             for w in (blank if blank and isinstance(blank[0], list) else [blank])
             if w
         ],
+        source=str(table.get("source", default="")),
     )
 
 

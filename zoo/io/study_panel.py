@@ -1,32 +1,24 @@
 """Build a study's panel: pick columns, convert them, put them on one calendar, form proxies."""
 
 import re
+import warnings
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
 from functools import cache
 
 import pandas as pd
 
-from zoo.errors import InputError, unknown
-from zoo.io.conventions import COMPOUNDED, requote, svensson
+from zoo.errors import InputError, ZooWarning, unknown
+from zoo.io.conventions import svensson, svensson_par
 from zoo.io.fetch import fetch
 from zoo.io.panel import Panel, join
 from zoo.io.proxies import principal_component
+from zoo.io.quoting import PAR_ROLES, Column, convert, settle_conventions
 from zoo.io.read_file import read_file
-from zoo.io.series import (
-    MONEY_MARKET_ROLES,
-    ROLES,
-    Series,
-    has_role,
-    is_tenor,
-    parse_series,
-    tenor_years,
-)
+from zoo.io.series import ROLES, Series, has_role, is_tenor, parse_series, tenor_years
+from zoo.io.spans import Supply, thin_sources
 from zoo.io.study import PERCENT_PER, Entry, Sample, Study
 
-_QUOTED_AS = {"treasury": "continuous", "bond": "continuous"}
-_QUOTED_AS |= dict.fromkeys(MONEY_MARKET_ROLES, "act360")
-_QUOTED_AS |= dict.fromkeys(("treasury_par", "swap"), "semiannual")
 _SHOWN_COLUMNS = 12
 
 
@@ -34,7 +26,14 @@ def build_panel(study: Study) -> Panel:
     read, notes = cache(read_file), list[str]()
     columns: dict[str, pd.Series] = {}
     entry_of: dict[str, Entry] = {}
+    picked: list[Column] = []
+    supplies: list[tuple[Entry, list[Supply]]] = []
     simulated = False
+
+    def warn(messages: Iterable[str]) -> None:
+        for message in messages:
+            notes.append(message)  # so that it stays with every fit of this panel
+            warnings.warn(message, ZooWarning, stacklevel=3)
 
     def add(entry: Entry, name: str, values: pd.Series) -> None:
         if name in columns:
@@ -52,8 +51,18 @@ def build_panel(study: Study) -> Panel:
             raise InputError(f"{entry.place}: {error}") from None
         notes += source.notes
         simulated |= source.simulated
-        for series, values in _pick(entry, source):
-            add(entry, str(series), _converted(entry, series, values, columns, notes))
+        own = [Column(entry, *found) for found in _pick(entry, source)]
+        warn(settle_conventions(entry, own, notes))
+        supplies.append((entry, [_supply(column, source, study.sample) for column in own]))
+        for column in own:
+            column.values = column.values * PERCENT_PER[entry.unit]
+            if entry.svensson and column.series.role in PAR_ROLES:
+                column.values, column.convention = _par_rates(column, source), "semiannual"
+            column.values = _blanked(column, notes)
+        picked += own
+    convert(picked)
+    for column in picked:
+        add(column.entry, str(column.series), _combined(column, columns))
 
     aligned = {
         name: _align(values, study.sample, entry_of[name].align) for name, values in columns.items()
@@ -76,6 +85,8 @@ def build_panel(study: Study) -> Panel:
             f"{early} last values are from an earlier day than other series' in the same period. "
             "A spread between two such series mixes days: form it with `minus` to avoid that."
         )
+    for entry, supplied in supplies:
+        warn(thin_sources(entry, supplied, study.sample, pd.DatetimeIndex(frame.index)))
     if empty := [name for name in frame.columns if frame[name].isna().all()]:
         notes.append(f"No value within the sample: {', '.join(empty)}.")
     for entry in (entry for entry in study.series if entry.principal_component):
@@ -135,13 +146,19 @@ def _fill(entry: Entry, role: str, parts: dict[str, str]) -> Series:
     return _series(entry, role)
 
 
-def _pick(entry: Entry, source: Panel) -> list[tuple[Series, pd.Series]]:
+def _svensson_columns(entry: Entry, source: Panel) -> list[str]:
+    return [next(iter(_matches(name, source, entry.place))) for name in entry.svensson]
+
+
+def _pick(entry: Entry, source: Panel) -> list[tuple[Series, str, pd.Series]]:
+    """Each series with its column's name in the source, and its values."""
     frame = source.frame
     if entry.svensson:
-        found = [next(iter(_matches(name, source, entry.place))) for name in entry.svensson]
+        found = _svensson_columns(entry, source)
         return [
             (
                 _fill(entry, entry.role, {"tenor": tenor}),
+                found[0],
                 pd.Series(svensson(frame[found].to_numpy(), tenor_years(tenor)), frame.index),
             )
             for tenor in entry.tenors
@@ -152,7 +169,7 @@ def _pick(entry: Entry, source: Panel) -> list[tuple[Series, pd.Series]]:
     if not entry.role:
         if not (named := list(filter(has_role, fields))):
             raise InputError(f'{entry.place}: it has no role. Add one like role = "ois:3m".')
-        return [(_series(entry, name), frame[name]) for name in named]
+        return [(_series(entry, name), name, frame[name]) for name in named]
 
     for field, listed, key in (
         ("name", entry.names, str.lower),
@@ -173,26 +190,36 @@ def _pick(entry: Entry, source: Panel) -> list[tuple[Series, pd.Series]]:
             f"{entry.place}: several columns would get one role: {_listed(picked)}. Choose one "
             "with `column`, or put {name} or {tenor} in both `column` and `role`."
         )
-    return [(series, frame[name]) for name, series in picked.items()]
+    return [(series, name, frame[name]) for name, series in picked.items()]
 
 
-def _converted(
-    entry: Entry, series: Series, values: pd.Series, earlier: dict[str, pd.Series], notes: list[str]
-) -> pd.Series:
-    """In percent and the role's own convention, without the dates that the study blanks."""
-    values = values * PERCENT_PER[entry.unit]
-    for start, end in entry.blank:
+def _par_rates(column: Column, source: Panel) -> pd.Series:
+    curve = source.frame[_svensson_columns(column.entry, source)].to_numpy(copy=True)
+    curve[:, :4] *= PERCENT_PER[column.entry.unit]  # the betas; the taus are years
+    rates = svensson_par(curve, column.series.years, column.convention)
+    return pd.Series(rates, source.frame.index)
+
+
+def _supply(column: Column, source: Panel, sample: Sample) -> Supply:
+    """Before `plus` and `minus`, so that no source is blamed for another's gaps."""
+    dates = _align(column.values.dropna(), sample, "last").dropna().index
+    file = " and ".join(column.entry.fetch) or source.origins.get(column.label, source.source)
+    return Supply(column.series, file, column.label, pd.DatetimeIndex(dates))
+
+
+def _blanked(column: Column, notes: list[str]) -> pd.Series:
+    values = column.values
+    for start, end in column.entry.blank:
         inside = values.index.to_series().between(pd.Timestamp(start), pd.Timestamp(end))
-        notes.append(f"Blanked {values[inside].count()} values of {series}, {start} to {end}.")
+        notes.append(
+            f"Blanked {values[inside].count()} values of {column.series}, {start} to {end}."
+        )
         values = values.mask(inside)
-    if entry.convention:
-        target = _QUOTED_AS.get(series.role)
-        if target is None or (target == "semiannual" and entry.convention not in COMPOUNDED):
-            raise InputError(
-                f"{entry.place}: a {series.role} series cannot be converted from "
-                f"'{entry.convention}'. Remove `convention`, or choose another role."
-            )
-        values = requote(values, series.years, entry.convention, target)
+    return values
+
+
+def _combined(column: Column, earlier: dict[str, pd.Series]) -> pd.Series:
+    entry, series, values = column.entry, column.series, column.values
     for sign, role in ((1, entry.plus), (-1, entry.minus)):
         if role:
             other = str(_fill(entry, role.lower(), {"name": series.name, "tenor": series.tenor}))
