@@ -19,7 +19,7 @@ _PRICE_TOLERANCE = 1e-12
 def payments(years: float) -> tuple[Floats, Floats]:
     """When interest is paid, and for how many years. A short period comes first, as in the
     market: 18 months pay after 6 and 18."""
-    times = years - np.arange(np.ceil(years))[::-1]
+    times = years - np.arange(np.ceil(years), dtype=np.float64)[::-1]
     return times, ACT_360 * np.diff(times, prepend=0)
 
 
