@@ -26,7 +26,7 @@ def assert_parts(found, expected, atol=1e-3):
 @pytest.mark.parametrize("name", ["tvp-misreporting", "tvp-truthful", "tvp-constant"])
 def test_tvp_parts_are_the_means_of_the_quoting_banks_terms(name):
     rng = np.random.default_rng(0)
-    banks, dates = list("abc"), pd.date_range("2020-01-03", periods=10, freq="7D")
+    banks, dates = list("abc"), pd.date_range("2020-01-03", periods=3, freq="7D")
     cds = pd.DataFrame(rng.uniform(0.3, 2, (3, 3)), dates, banks)
     quotes = pd.DataFrame(3.0, dates, banks).mask(np.eye(3, dtype=bool))
     frame = pd.concat(
