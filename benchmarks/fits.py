@@ -34,7 +34,7 @@ def _last_draw(fit: zoo.Fit) -> tuple[Any, float]:
     """Its system, and its log-likelihood."""
     posterior = fit._posterior(fit._model)
     [system] = posterior.map("", lambda draw: draw.system, posterior.numbers[-1:])
-    return system, system.terms(posterior.y).one_step.sum()
+    return system, system.one_step(posterior.y).sum()
 
 
 def _row(measure: str, ours: float, peer: dict[str, Any], name: str, target: str) -> Row:

@@ -1,6 +1,7 @@
 """The non-linear filters beside the same recursions as PyTensor scans, on the Numba backend."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -77,6 +78,8 @@ def extended(s: ExtendedSystem, y: Tensor, mask: Tensor) -> Tensor:
 def beside_scans() -> Iterator[Row]:
     for name, scan in (("quadratic", second_order), ("swap-spread", extended)):
         graph, system = at_truth(name)
+        if isinstance(system, ExtendedSystem):
+            system = replace(system, resets=True)  # the filter that the scan writes out
         fields, y = moving(graph), graph.model.observed.values
         calls = with_gradient(system, fields, y), with_gradient(system, fields, y, scan)
         check_agreement(*(call()[0] for call in calls), "the scan")

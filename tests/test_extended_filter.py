@@ -1,13 +1,17 @@
 from dataclasses import replace
 
+import numba
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from samples import small_simulation, system_at_truth
-from scipy import special, stats
+from scipy import integrate, special, stats
 
+from zoo.statespace import floor_kernel
 from zoo.statespace.extended import ExtendedSystem
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.sums import Entry, LayoutBuilder
@@ -84,14 +88,23 @@ def test_it_equals_the_linear_filter_on_a_linear_model():
     assert value_and_gradients(system, y)()[0] == pytest.approx(
         linear.terms(y).one_step.sum(), 1e-12
     )
-    assert_allclose(system.terms(y), linear.terms(y), atol=1e-10)
+    assert_allclose(system.one_step(y), linear.one_step(y), atol=1e-10)
+    # A second pass stops early, once the rest can be estimated.
+    assert_allclose(system.terms(y).leave_one_out, linear.terms(y).leave_one_out, atol=2e-3)
     assert_allclose(system.cell_terms(y), linear.cell_terms(y), atol=1e-10)
-    ours, theirs = (s.draw_states(y, np.random.default_rng(1)) for s in (system, linear))
-    assert_allclose(ours, theirs, atol=1e-10)
+    rng, (mean, covariance) = np.random.default_rng(1), linear.smooth(y)
+    drawn = np.array([system.draw_states(y, rng) for _ in range(2000)])
+    standard = np.linalg.solve(np.linalg.cholesky(covariance), (drawn - mean)[..., None])[..., 0]
+    assert_allclose(standard.mean(axis=0), 0, atol=0.1)
+    assert_allclose(np.einsum("sti,stj->tij", standard, standard) / 2000 - np.eye(4), 0, atol=0.13)
+    theirs = np.array([linear.draw_states(y, rng) for _ in range(2000)])
+    assert_allclose(np.diff(drawn, axis=1).std(axis=0), np.diff(theirs, axis=1).std(axis=0), 0.1)
 
 
-def test_the_gradient_in_every_array_equals_finite_differences():
+@pytest.mark.parametrize(("resets", "blank_start"), [(False, 0), (False, 2), (True, 0)])
+def test_the_gradient_in_every_array_equals_finite_differences(resets, blank_start):
     system, y = random_system(linear=False)
+    system, y[:blank_start] = replace(system, resets=resets), np.nan
     function, rng = value_and_gradients(system, y), np.random.default_rng(2)
     value, *gradients = function()
     assert value == pytest.approx(system.terms(y).one_step.sum(), 1e-11)
@@ -101,8 +114,34 @@ def test_the_gradient_in_every_array_equals_finite_differences():
         assert (gradient * step).sum() == pytest.approx((up - down) / 2, rel=1e-5), name
 
 
+@numba.njit
+def measured(*arguments):
+    return floor_kernel.measure(*arguments)[0][:]
+
+
+@given(st.floats(-1.5, 4), st.floats(-3, 5), st.floats(-1.5, 1.5))
+def test_the_update_near_a_floor_equals_quadrature(log_shape, surprise, log_noise):
+    """A factor with a deviation of 1, and so a height of root shape."""
+    height, noise = 10 ** (log_shape / 2), 10**log_noise
+    reading = height + surprise * np.hypot(1, noise)
+    mean = (height + np.hypot(height, 0.02)) / 2
+    prior, likelihood = stats.gamma(mean**2, scale=1 / mean), stats.norm(reading, noise)
+
+    def moments(log_u):
+        u = np.exp(log_u)
+        return np.exp(prior.logpdf(u) + likelihood.logpdf(u) + log_u) * u ** np.arange(3)[:, None]
+
+    grid = np.r_[np.linspace(-700, -8, 4001)[:-1], np.linspace(-8, 6.5, 100_001)]
+    mass, first, second = integrate.simpson(moments(grid), x=grid)
+    log_density, pull, precision = measured(height, 1.0, reading, noise)
+    assert log_density == pytest.approx(np.log(mass), abs=1e-5)
+    assert height + pull == pytest.approx(first / mass, rel=1e-5)
+    assert 1 - precision == pytest.approx(second / mass - (first / mass) ** 2, rel=1e-4)
+
+
 def test_the_loadings_are_the_slopes_of_the_signal():
     system, y = random_system(linear=False)
+    system = replace(system, resets=True)  # which linearises the first date at its prior mean
     linear, seen = system.linearise(y), np.isfinite(y[0])
     at = np.tile(system.initial_mean, (DATES, 1))
     slopes = [(system.signal(at + h) - system.signal(at - h))[0] / 2e-6 for h in 1e-6 * np.eye(4)]
@@ -137,6 +176,73 @@ def test_simulated_moves_have_the_filters_moments():
     assert (moved > system.floor).all()
 
 
+def near_the_floor(level, noise=0.05):
+    """Three banks whose intensities start at `level`, and 40 weeks of their data."""
+    _, system = system_at_truth("cds-intensity")
+    first = np.r_[np.full(3, level), small_simulation("cds-intensity").states[0, -1]]
+    system = replace(
+        system.starting_at(first),
+        initial_variance=np.full(4, 1e-6),
+        noise_variance=np.full(4, noise**2),
+    )
+    rng = np.random.default_rng(0)
+    return system, ExtendedSystem.measure(system, system.simulate(40, rng)[0], rng), rng
+
+
+def test_a_mean_at_its_floor_does_not_drift_on_blank_dates():
+    system, y, _ = near_the_floor(0.01)
+    system, y[1:] = replace(system, drift=system.drift / 100), np.nan
+    mean = system.linearise(y).smooth(y)[0]
+    assert_allclose(mean[1:], system.drift[0] + system.persistence[0] * mean[:-1], rtol=1e-9)
+
+
+def test_forecasts_and_blank_dates_follow_the_exact_law():
+    """From a known start, draws given an exactly read end are draws of the process itself."""
+    system, _, rng = near_the_floor(0.01, noise=1e-5)
+    known = {name: getattr(system, name)[:7] for name in ("intercept", "multiplier", "scale")}
+    system = replace(system, **known, step_index=system.step_index[:7])
+    true, bridged, ahead = [], [], []
+    for _ in range(1000):
+        states = system._path(7, rng)
+        y = ExtendedSystem.measure(system, states, rng)
+        y[1:6] = np.nan
+        true.append(states[2, 0])
+        bridged.append(system.draw_states(y, rng)[2, 0])
+        y[6] = np.nan
+        ahead.append(system.draw_states(y, rng)[2, 0])
+    assert stats.skew(true) > 1
+    assert stats.ks_2samp(true, bridged).pvalue > 0.01
+    assert stats.ks_2samp(true, ahead).pvalue > 0.01
+
+
+def test_the_first_state_is_normal_and_truncated_at_its_floor():
+    system, _ = random_system(linear=False)
+    rng, sd = np.random.default_rng(0), system.initial_variance[0] ** 0.5
+    first = [system._path(1, rng)[0, 0] for _ in range(2000)]
+    law = stats.truncnorm((0.1 - system.initial_mean[0]) / sd, np.inf, system.initial_mean[0], sd)
+    assert stats.kstest(first, law.cdf).pvalue > 0.01
+    record = system._record(np.full((DATES, 5), np.nan))
+    assert (record.filtered[0, 0], record.covariance[0, 0, 0]) == pytest.approx(law.stats("mv"))
+    assert_allclose(record.terms, 0, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", ["cds-intensity", "swap-spread"])
+def test_leaving_data_out_equals_filtering_without_it(name):
+    model, system = system_at_truth(name)
+    y = model.observed.values
+    if name == "cds-intensity":
+        system, y, _ = near_the_floor(0.03, noise=0.01)
+    whole, numbers = system.one_step(y).sum(), np.arange(y.size).reshape(y.shape)
+    by_date = [np.where(np.isin(numbers, row), np.nan, y) for row in numbers]
+    lost = [whole - system.one_step(blanked).sum() for blanked in by_date]
+    assert_allclose(system.terms(y).leave_one_out, lost, atol=0.02)
+    cells = (numbers % 7 == 0) & np.isfinite(y)
+    lost = [
+        whole - system.one_step(np.where(numbers == n, np.nan, y)).sum() for n in numbers[cells]
+    ]
+    assert_allclose(system.true_cell_terms(y, cells)[cells], lost, atol=0.02)
+
+
 def particle_filter(system, y, particles, rng):
     """The bootstrap filter on the exact model: its log-likelihood, and the last date's states."""
     states = rng.normal(system.initial_mean, system.initial_variance**0.5, (particles, 4))
@@ -160,15 +266,7 @@ def particle_filter(system, y, particles, rng):
 )
 def test_the_gap_to_a_particle_filter(level, particles):
     """Three banks over 40 weeks, with 5 bp of noise. `-m slow -s` prints the gap."""
-    _, system = system_at_truth("cds-intensity")
-    first = np.r_[np.full(3, level), small_simulation("cds-intensity").states[0, -1]]
-    system = replace(
-        system.starting_at(first),
-        initial_variance=np.full(4, 1e-6),
-        noise_variance=np.full(4, 0.0025),
-    )
-    rng = np.random.default_rng(0)
-    y = ExtendedSystem.measure(system, system.simulate(40, rng)[0], rng)
+    system, y, rng = near_the_floor(level)
     runs = [particle_filter(system, y, particles, rng) for _ in range(2)]
     exact = np.concatenate([states for _, states in runs])
     drawn = np.array([system.draw_states(y, rng)[-1] for _ in range(1000)])

@@ -134,15 +134,16 @@ def _terms(fitted: Fitted, units: Units) -> tuple[xr.Dataset, np.ndarray]:
     y, chosen = posterior.y, units.of_cell >= 0
     order = np.argsort(units.of_cell[chosen])
 
-    def by_cell(draw: Any) -> np.ndarray:
-        return draw.system.cell_terms(y)[chosen][order]
-
     def by_group(draw: Any) -> np.ndarray:
         blanked = (np.where(units.of_cell == unit, np.nan, y) for unit in range(len(units)))
-        whole, *rest = (draw.system.terms(cells).one_step.sum() for cells in (y, *blanked))
+        whole, *rest = (draw.system.one_step(cells).sum() for cells in (y, *blanked))
         return whole - np.array(rest)
 
-    terms = np.array(list(posterior.map("", by_cell if is_cell else by_group, posterior.numbers)))
+    if is_cell:
+        by_cell = posterior.map("", posterior.by_cell(chosen), posterior.numbers)
+        terms = np.array([cells[chosen][order] for cells in by_cell])
+    else:
+        terms = np.array(list(posterior.map("", by_group, posterior.numbers)))
     return draws, terms.reshape(*posterior.shape, -1)
 
 

@@ -17,7 +17,8 @@ from zoo.statespace.compiled import Array
 
 class Density:
     """Callable from several threads. `centre` is PyMC's initial point, and `is_scale` marks
-    the coordinates that are about proportional to a scale parameter.
+    the coordinates that are about proportional to a scale parameter. `alike` has an array (label,
+    coordinate) for each dimension of the parameters: where a factor's, bank's or series' own are.
 
     nutpie can compile a PyMC model itself, but its wrappers are never cached, and cost ten seconds
     or more in every run.
@@ -39,11 +40,21 @@ class Density:
         sizes = [centre.size for centre in centres]
         self.is_scale = np.repeat([isinstance(t, Softplus) for t in transforms], sizes)
 
+        self.alike = self._by_label()
+
         point = pt.tensor("point", shape=self.centre.shape)
         logp = rewrite_graph(model.logp(), include=["canonicalize", "stabilize"])
         gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, self._values)])
         pieces = dict(zip(self._values, self._split(point), strict=True))
         self._function = compile_function([point], graph_replace([logp, gradient], pieces))
+
+    def _by_label(self) -> list[Array]:
+        model, found = self._graph.pymc, dict[str, list[Array]]()
+        pieces = self._split(np.arange(len(self.centre)))
+        for variable, positions in zip(model.free_RVs, pieces, strict=True):
+            if len(dims := model.named_vars_to_dims.get(variable.name, ())) == 1:
+                found.setdefault(dims[0], []).append(positions)
+        return [np.transpose(columns) for columns in found.values() if len(columns[0]) > 1]
 
     def with_data_of(self, graph: Graph) -> "Density":
         """For a graph that differs from this one's in its data alone. Nothing is compiled."""

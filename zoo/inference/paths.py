@@ -15,6 +15,9 @@ from zoo.statespace.compiled import Array
 from zoo.statespace.system import StateSpace, Terms
 
 _BATCH = 100
+_PROBES = 8
+_CELL_GAP = 0.05
+"""In log density: a cell whose approximate term is this far out in some probe gets the true one."""
 
 
 class Draw(NamedTuple):
@@ -80,10 +83,24 @@ class Posterior:
         one_step, leave_one_out = (self._by_draw(t, "date").isel(date=has_data) for t in terms)
         return one_step, leave_one_out, self.numbers[is_admitted]
 
+    def by_cell(self, wanted: Array) -> Callable[[Draw], Array]:
+        """From a draw to its leave-one-out terms (date, series), right in the `wanted` cells.
+
+        A non-linear filter's true terms are dear, so a few draws show where they are needed.
+        """
+
+        def parts(draw: Draw) -> Array:
+            true = draw.system.true_cell_terms(self.y, wanted & np.isfinite(self.y))
+            return abs(true - draw.system.cell_terms(self.y)) > _CELL_GAP
+
+        probes = evenly_spaced(self.numbers, _PROBES)
+        cells = np.any(list(self.map("Probing cells", parts, probes)), axis=0)
+        return lambda draw: draw.system.true_cell_terms(self.y, cells)
+
     def cell_terms(self) -> xr.DataArray:
         """Leave-one-out terms (chain, draw, date, series), NaN in missing cells."""
         terms = np.empty((len(self.numbers), *self.y.shape), "float32")
-        results = self.map("Cells", lambda draw: draw.system.cell_terms(self.y), self.numbers)
+        results = self.map("Cells", self.by_cell(np.isfinite(self.y)), self.numbers)
         for number, result in enumerate(results):
             terms[number] = result
         return self._by_draw(terms, "date", "series")

@@ -83,7 +83,7 @@ def terms_given(problem: Problem, y: Array) -> xr.DataTree:
     posterior, verdict = problem.sample()
 
     def score(draw: Any) -> tuple[Array, float]:
-        return draw.system.terms(y).one_step, draw.system.terms(posterior.y).one_step.sum()
+        return draw.system.one_step(y), draw.system.one_step(posterior.y).sum()
 
     one_step, kept = map(np.array, zip(*posterior.map("", score, posterior.numbers), strict=True))
     terms = {

@@ -105,7 +105,7 @@ def simulate(
         seed,
         option_values(settings),
         panel,
-        true[list(truth)],
-        true["states"],
-        parts.squeeze("sample", drop=True),
+        true[list(truth)].assign_attrs(simulated=1),
+        true["states"].assign_attrs(simulated=1),
+        parts.squeeze("sample", drop=True).assign_attrs(simulated=1),
     )

@@ -77,12 +77,8 @@ def _entries(panel: Panel, file: Path) -> Iterator[tuple[str, dict[str, Any], li
     names = list(panel.frame.columns)
     if set(SVENSSON) <= {name.lower() for name in names}:
         entry = {"svensson": True, "role": "treasury:{tenor}", "tenors": _CURVE_TENORS}
-        comment = 'Svensson parameters. GSW rates are continuous, and the Bundesbank\'s "annual".'
-        yield (
-            comment,
-            entry | {"convention": "continuous"},
-            [f"treasury:{t}" for t in _CURVE_TENORS],
-        )
+        comment = 'Svensson parameters. For a Bundesbank curve, add convention = "annual".'
+        yield comment, entry, [f"treasury:{t}" for t in _CURVE_TENORS]
         return
     if canonical := list(filter(has_role, names)):
         yield "Columns that are named by their roles.", {}, canonical

@@ -6,7 +6,7 @@ alpha: the instantaneous spread over the reference bonds. That leaves a risk-neu
 kappa_Q alpha, in place of two parameters that the data cannot tell apart.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -44,10 +44,11 @@ class BankOptions(AfnsOptions):
         "", f"Start of the counterfactual. Default: the break, or {PAPER_BREAK}."
     )
     cds_tenor: str = output_option("5y", "Tenor of the model-implied CDS premium.")
-    cds_day_count: str = field(
-        default="auto",
-        metadata=output_option("auto", "The `day_count` of the model-implied CDS premium.").metadata
-        | {"choices": ("auto", "act360", "paper"), "formerly": "paper"},
+    cds_day_count: str = output_option(
+        "auto",
+        "The `day_count` of the model-implied CDS premium.",
+        *("auto", "act360", "paper"),
+        formerly="paper",
     )
     loss_rate: float = output_option(0.5, "Loss on default behind the model-implied CDS premium.")
 

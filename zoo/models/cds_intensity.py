@@ -28,13 +28,13 @@ from zoo.models.base import (
 )
 from zoo.models.cds_banks import RankedSystem, choose_cds, discount_factors, prime_weights
 from zoo.models.cds_prices import CdsPrices
-from zoo.models.options import option, output_option
+from zoo.models.options import filter_option, option, output_option
 from zoo.models.spreads import interbank_spreads
 from zoo.pricing import intensity
 from zoo.pricing.square_root import Process, moments
 
-SOFTNESS = 0.003
-"""In percent: well below the premium of the safest bank in the calmest year."""
+SOFTNESS = {"moments": 0.0003, "reset": 0.003}
+"""In percent, by filter: well below the premium of the safest bank in the calmest year."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,7 @@ class CdsOptions:
     drivers: str = output_option("", "Proxies of the VAR, in Cholesky order. Default: all.")
     var_lags: int = output_option(2, "Lags of the VAR, in dates.")
     var_horizon: int = output_option(26, "Horizon of the variance decomposition, in dates.")
+    filter: str = filter_option()
 
     def __post_init__(self) -> None:
         if not 0 <= self.loss_rate <= 1:
@@ -170,7 +171,8 @@ class CdsIntensity(Model):
             initial_mean=initial_mean,
             initial_variance=initial_variance,
             floor=np.r_[np.zeros(n), -np.inf],
-            softness=np.full(n + 1, SOFTNESS),
+            softness=np.full(n + 1, SOFTNESS[self.options.filter]),
+            resets=self.options.filter == "reset",
             step_index=p.data("step_index", step_index),
             ranking=tuple(self.cds.index(s) for s in self.ranking),
             safest=self.options.safest,

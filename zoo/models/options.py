@@ -26,9 +26,16 @@ def former_values(options_class: type[Any]) -> dict[str, Any]:
     return {key: value for key, value in given.items() if value is not None}
 
 
-def output_option(default: Any, meaning: str) -> Any:
+def output_option(default: Any, meaning: str, *choices: str, formerly: Any = None) -> Any:
     """An option that only outputs use, so that it can be changed after the fit."""
-    return field(default=default, metadata={"meaning": f"{meaning} Needs no refit.", "late": True})
+    plain = option(default, f"{meaning} Needs no refit.", *choices, formerly=formerly)
+    return field(default=default, metadata={**plain.metadata, "late": True})
+
+
+def filter_option() -> Any:
+    """Of the models with square-root factors."""
+    meaning = "Whether the filter follows a factor's law near its floor, or resets it there."
+    return option("moments", meaning, "moments", "reset", formerly="reset")
 
 
 def output_options(options_class: type[Any]) -> list[str]:

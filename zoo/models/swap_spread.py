@@ -19,7 +19,7 @@ from zoo.io.panel import Panel
 from zoo.io.series import Series
 from zoo.models import swap_factors, swap_scenario
 from zoo.models.base import BASIS_POINTS, Model, Parameters, Scenario, output
-from zoo.models.options import option
+from zoo.models.options import filter_option, option
 from zoo.models.ratings import read_generator
 from zoo.models.swap_factors import RISKLESS, SWAP_SPECIFIC, TREASURY, credit_rate
 from zoo.models.swap_prices import SwapPrices
@@ -42,6 +42,7 @@ class SwapOptions:
     bond_markup: float = option(
         0.0, "Section 5.4's check: percent added to every corporate spread."
     )
+    filter: str = filter_option()
 
     def __post_init__(self) -> None:
         if self.generator.lower() != "paper":  # as text, so that the fit does not need the file
@@ -217,6 +218,7 @@ class SwapSpread(Model):
             multiplier=np.ones((1, 1)),
             scale=p.data("scale", self.prices.scale),
             step_index=p.data("step_index", step_index),
+            resets=self.options.filter == "reset",
         )
 
     def each_draw(

@@ -1,16 +1,32 @@
 """Independent square-root factors, measured through sums of exponentials."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from itertools import pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from zoo.statespace import extended_kernel, op
+from zoo.statespace import extended_kernel, extended_terms, op, square_root_law
 from zoo.statespace.compiled import Array, run
 from zoo.statespace.linear import LinearSystem
-from zoo.statespace.linearised import Linearised
+from zoo.statespace.linearised import NO_BLANKS, Linearised
 from zoo.statespace.op import Tensor
+from zoo.statespace.square_root_law import Moves
 from zoo.statespace.sums import NONE, Layout
+
+
+class _Record(NamedTuple):
+    """What `extended_terms.record` returns."""
+
+    terms: Array
+    predicted: Array
+    filtered: Array
+    lifted: Array
+    covariance: Array
+    centre: Array
+    signal: Array
+    Z: Array
+    left_out: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +35,8 @@ class ExtendedSystem(Linearised):
 
     Each factor is a translated CIR process that stays above its `floor`, or a Gaussian one whose
     floor is -inf. Given x, its next value has the mean `drift + persistence x` and the variance
-    `variance + variance_slope x`. The filter keeps those moments, and so is approximate.
+    `variance + variance_slope x`. The first date's factors are normal, truncated at their floors.
+    The filter keeps two moments, and so is approximate. `resets` makes it the papers' filter.
     """
 
     layout: Layout
@@ -36,11 +53,12 @@ class ExtendedSystem(Linearised):
     initial_variance: Tensor
     floor: Tensor
     # The rest is data.
-    softness: Tensor  # how far above its floor a factor starts to be lifted
+    softness: Tensor  # of the softplus that lifts a mean above its floor
     intercept: Tensor  # (date or 1, series)
     multiplier: Tensor  # (date or 1, node)
     scale: Tensor  # (date or 1, part)
     step_index: Tensor  # (date,)
+    resets: bool = False
 
     @property
     def _sizes(self) -> tuple[int, int]:
@@ -61,6 +79,7 @@ class ExtendedSystem(Linearised):
         return [
             *self.layout,
             *floats,
+            np.array([self.resets]),
             self.layout.lone_states(),
             self.step_index.astype("int64"),
             y,
@@ -71,36 +90,63 @@ class ExtendedSystem(Linearised):
         data = self._data(y, mask)
         return op.log_likelihood(extended_kernel.score, self._sizes, self._matrices(), data)
 
-    def linearise(self, y: Array) -> LinearSystem:
+    def _record(self, y: Array, blanks: Array = NO_BLANKS) -> _Record:
         matrices = [np.asarray(array, "float64") for array in self._matrices()]
         data = self._data(np.asarray(y, "float64"), np.isfinite(y).astype("float64"))
-        predicted, filtered, kept, signal, Z = run(
-            extended_kernel.record, self._sizes, *matrices, *data
-        )
-        step, eye = self.step_index, np.eye(self.n_states)
-        persistence, dates = self.persistence[step], np.arange(len(y))
-        before = np.roll(filtered, 1, axis=0)
-        variance = self.variance[step] + self.variance_slope[step] * np.roll(kept, 1, axis=0)
+        return _Record(*run(extended_terms.record, self._sizes, blanks, *matrices, *data))
+
+    def one_step(self, y: Array) -> Array:
+        return self._record(y).terms
+
+    def left_out(self, y: Array, blanks: Array) -> Array:
+        return self._record(y, blanks).left_out
+
+    def _moves(self, steps: Array | int) -> Moves:
+        fields = (self.drift, self.persistence, self.variance, self.variance_slope)
+        return Moves(*(field[steps] for field in fields))
+
+    def _shock_variance(self, r: _Record) -> Array:
+        """Of the move into each date."""
+        m = self._moves(self.step_index)
+        variance = m.Q + m.R * np.roll(r.lifted, 1, axis=0)
         variance[0] = self.initial_variance  # never used, but checked like the others
+        return variance
+
+    def linearise(self, y: Array) -> LinearSystem:
+        r, eye = self._record(y), np.eye(self.n_states)
+        persistence, dates = self.persistence[self.step_index], np.arange(len(y))
         return LinearSystem(
             n_states=self.n_states,
-            intercept=signal - np.matvec(Z, predicted),
-            loadings=Z,
+            intercept=r.signal - np.matvec(r.Z, r.centre),
+            loadings=r.Z,
             noise_variance=self.noise_variance,
-            drift=predicted - persistence * before,  # lifting a mean acts as a drift
-            transition=self.persistence[..., None][step] * eye,
-            shock_covariance=variance[..., None] * eye,
+            drift=r.predicted - persistence * np.roll(r.filtered, 1, axis=0),
+            transition=persistence[..., None] * eye,
+            shock_covariance=self._shock_variance(r)[..., None] * eye,
             initial_mean=self.initial_mean,
             initial_covariance=self.initial_variance * eye,
             measurement_index=dates,
             step_index=dates,
         )
 
-    def _lifted(self, states: Array) -> Array:
-        return states + self.softness * np.logaddexp(0, (self.floor - states) / self.softness)
-
     def draw_states(self, y: Array, rng: np.random.Generator) -> Array:
-        return self._lifted(self.linearise(y).draw_states(y, rng))
+        """Backward from the filter's moments. Blank dates and forecasts follow the exact law."""
+        seen = np.flatnonzero(np.isfinite(y).any(axis=1))
+        if not len(seen):
+            return self._path(len(y), rng)
+        r, known = self._record(y), slice(seen[-1] + 1)
+        by_date = (r.predicted, r.filtered, r.covariance, self.persistence[self.step_index])
+        arrays = [array[known] for array in (*by_date, self._shock_variance(r))]
+        normal = rng.standard_normal(arrays[0].shape)
+        path = run(extended_terms.draw_path, self.n_states, *arrays, self.floor, normal)
+        for start, end in pairwise(seen):
+            if end > start + 1:
+                span, moves = (
+                    slice(start, end + 1),
+                    self._moves(self.step_index[start + 1 : end + 1]),
+                )
+                path[span] = square_root_law.bridge(path[span], moves, self.floor, rng)
+        return self._continued(path, len(y), rng)
 
     def parts(self, states: Array) -> Array:
         """Every part (date, part) at these states, before its scale."""
@@ -131,24 +177,21 @@ class ExtendedSystem(Linearised):
 
     def move(self, states: Array, step: int, rng: np.random.Generator) -> Array:
         """The next states (..., state), from the exact law: a non-central chi-square."""
-        moves = (self.drift, self.persistence, self.variance, self.variance_slope)
-        c, T, Q, R = (array[step] for array in moves)
-        moved = c + T * states + np.sqrt((Q + R * states).clip(0)) * rng.normal(size=states.shape)
-        # Far above its floor, a factor's step is Gaussian to many digits.
-        near = (R > 0) & (states - self.floor < 1e8 * R)
-        c, T, R, floor = (np.broadcast_to(a, states.shape)[near] for a in (c, T, R, self.floor))
-        unit = R / (4 * T)
-        freedom = ((c - (1 - T) * floor) / unit).clip(1e-12)
-        centre = (T * (states[near] - floor) / unit).clip(0)
-        moved[near] = floor + unit * rng.noncentral_chisquare(freedom, centre)
-        return moved
+        return square_root_law.move(states, self._moves(step), self.floor, rng)
+
+    def _continued(self, path: Array, n_dates: int, rng: np.random.Generator) -> Array:
+        rows = list(path)
+        for step in self.step_index[len(path) : n_dates]:
+            rows.append(self.move(rows[-1], step, rng))
+        return np.array(rows)
+
+    def _path(self, n_dates: int, rng: np.random.Generator) -> Array:
+        first = square_root_law.first(self.initial_mean, self.initial_variance, self.floor, rng)
+        return self._continued(first[None], n_dates, rng)
 
     def simulate(self, n_dates: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        first = rng.normal(self.initial_mean, np.sqrt(self.initial_variance))
-        path = [np.maximum(first, self.floor)]
-        for step in self.step_index[1:n_dates]:
-            path.append(self.move(path[-1], step, rng))
-        return np.array(path), self.measure(np.array(path), rng)
+        path = self._path(n_dates, rng)
+        return path, self.measure(path, rng)
 
     def initial(self) -> tuple[Array, Array]:
         return self.initial_mean, np.diag(self.initial_variance)

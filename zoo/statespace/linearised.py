@@ -1,8 +1,7 @@
-"""Smoothing, draws and leave-one-out terms for the non-linear filters.
+"""Pointwise terms of the non-linear filters, and the linear systems that stand in for them.
 
-Once such a filter has run, its matrices are numbers, and it equals the linear filter of a system
-with those matrices on each date. Everything after the likelihood is taken from that system. Later
-matrices depend a little on a date's data, so its leave-one-out term is approximate.
+Once such a filter has run, its matrices are numbers, which define a linear system. That serves for
+residuals, but not for leaving data out: its matrices depend on the very data that is left out.
 """
 
 from abc import abstractmethod
@@ -15,6 +14,9 @@ from zoo.statespace.linear import LinearSystem
 from zoo.statespace.steps import Dynamics, Tape
 from zoo.statespace.system import StateSpace, Terms
 
+NO_BLANKS = np.empty((0, 2), "int64")
+WHOLE_DATE = -1
+
 
 @dataclass(frozen=True, kw_only=True)
 class Linearised(StateSpace):
@@ -22,8 +24,25 @@ class Linearised(StateSpace):
     def linearise(self, y: Array) -> LinearSystem:
         """The linear system that stands in for this one on these data."""
 
+    @abstractmethod
+    def one_step(self, y: Array) -> Array: ...
+
+    @abstractmethod
+    def left_out(self, y: Array, blanks: Array) -> Array:
+        """log p(y) - log p(y with one blank) from the filter itself, for each row (date, series)
+        of `blanks`. The series may be WHOLE_DATE."""
+
     def terms(self, y: Array) -> Terms:
-        return self.linearise(y).terms(y)
+        dates, terms = np.flatnonzero(np.isfinite(y).any(axis=1)), np.zeros(len(y))
+        terms[dates] = self.left_out(y, np.c_[dates, np.full(len(dates), WHOLE_DATE)])
+        if not np.isfinite(terms).all():  # without some date, the filter breaks down
+            terms = np.where(np.isfinite(terms), terms, self.linearise(y).terms(y).leave_one_out)
+        return Terms(self.one_step(y), terms)
+
+    def true_cell_terms(self, y: Array, cells: Array) -> Array:
+        terms, true = self.cell_terms(y), self.left_out(y, np.argwhere(cells))
+        terms[cells] = np.where(np.isfinite(true), true, terms[cells])
+        return terms
 
     def cell_terms(self, y: Array) -> Array:
         return self.linearise(y).cell_terms(y)

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from zoo.statespace import op, quadratic_kernel, second_order_kernel
 from zoo.statespace.compiled import Array, run
 from zoo.statespace.linear import LinearSystem
-from zoo.statespace.linearised import Linearised, frozen
+from zoo.statespace.linearised import NO_BLANKS, Linearised, frozen
 from zoo.statespace.op import Tensor
 from zoo.statespace.steps import Dynamics, Tape
 
@@ -101,20 +101,27 @@ class QuadraticSystem(Linearised):
         count = self._score(y, mask, limits) - self.log_likelihood(y, mask)
         return pt.where(pt.isnan(count), 0.0, count)  # the likelihood is already -inf there
 
-    def filter(self, y: Array) -> Tape:
-        """The forward pass over the augmented state."""
+    def _data(self, y: Array) -> list[Array]:
+        return [self.step_index.astype("int64"), y, np.isfinite(y).astype("float64")]
+
+    def _record(self, y: Array, blanks: Array = NO_BLANKS) -> Any:
         Z, dynamics = self.augmented(np)
         arrays = [self.intercept, Z, self.noise_variance, *dynamics]
-        data = [self.step_index.astype("int64"), y, np.isfinite(y).astype("float64")]
-        return Tape(*run(quadratic_kernel.record, self.width, *arrays, *data))
+        return run(quadratic_kernel.record, self.width, blanks, *arrays, *self._data(y))
 
-    def _frozen(self, y: Array) -> tuple[LinearSystem, Tape]:
-        Z, dynamics = self.augmented(np)
-        tape = self.filter(y)
-        return frozen(dynamics, self.step_index, tape, self.intercept, Z, self.noise_variance), tape
+    def filter(self, y: Array) -> Tape:
+        """The forward pass."""
+        return Tape(*self._record(y)[0])
+
+    def one_step(self, y: Array) -> Array:
+        return self.filter(y).terms
+
+    def left_out(self, y: Array, blanks: Array) -> Array:
+        return self._record(y, blanks)[1]
 
     def linearise(self, y: Array) -> LinearSystem:
-        return self._frozen(y)[0]
+        (Z, dynamics), tape = self.augmented(np), self.filter(y)
+        return frozen(dynamics, self.step_index, tape, self.intercept, Z, self.noise_variance)
 
     def draw_states(self, y: Array, rng: np.random.Generator) -> Array:
         return self.linearise(y).draw_states(y, rng)[:, : self.n_states]
@@ -149,7 +156,7 @@ class QuadraticSystem(Linearised):
         return SecondOrder(**self._fields())
 
     def _fields(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
+        return {field.name: getattr(self, field.name) for field in fields(QuadraticSystem)}
 
     def given_path(self, path: Tensor) -> "KnownPath":
         return KnownPath(path=path, **self._fields())
@@ -175,15 +182,13 @@ class SecondOrder(QuadraticSystem):
         matrices, data = [*self._matrices(pt), limits], [self.step_index.astype("int64"), y, mask]
         return op.log_likelihood(second_order_kernel.score, self.n_states, matrices, data)
 
-    def _frozen(self, y: Array) -> tuple[LinearSystem, Tape]:
-        matrices = self._matrices(np)
-        data = [self.step_index.astype("int64"), y, np.isfinite(y).astype("float64")]
-        recorded, d, Z, H = run(second_order_kernel.record, self.n_states, *matrices, *data)
-        tape = Tape(*recorded)
-        return frozen(Dynamics(*matrices[4:]), self.step_index, tape, d, Z, H), tape
+    def _record(self, y: Array, blanks: Array = NO_BLANKS) -> Any:
+        arrays = [*self._matrices(np), *self._data(y)]
+        return run(second_order_kernel.record, self.n_states, blanks, *arrays)
 
-    def filter(self, y: Array) -> Tape:
-        return self._frozen(y)[1]
+    def linearise(self, y: Array) -> LinearSystem:
+        tape, _, d, Z, H = self._record(y)
+        return frozen(Dynamics(*self._matrices(np)[4:]), self.step_index, Tape(*tape), d, Z, H)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -191,7 +196,7 @@ class KnownPath(QuadraticSystem):
     """The same system with its path (date, state) sampled, which makes the likelihood exact.
 
     Pointwise terms given the path would be useless for LOO, since a date's own state is fitted to
-    it. They integrate the states out instead, with the measurements linearised along the path.
+    it. They come from the second-order filter instead, which integrates the states out.
     """
 
     path: Tensor
@@ -203,13 +208,11 @@ class KnownPath(QuadraticSystem):
     def count_below(self, y: Tensor, mask: Tensor, limit: Tensor, scale: Tensor) -> Tensor:
         return pt.sigmoid((limit - self.path) / scale).sum()
 
+    def _record(self, y: Array, blanks: Array = NO_BLANKS) -> Any:
+        return self.second_order()._record(y, blanks)
+
     def linearise(self, y: Array) -> LinearSystem:
-        slopes = self.loadings + np.matvec(self.curvature + self.curvature.mT, self.path[:, None])
-        intercept = self.signal(self.path) - np.matvec(slopes, self.path)
-        dates = np.arange(len(y))
-        return replace(
-            self.without_curvature(), intercept=intercept, loadings=slopes, measurement_index=dates
-        )
+        return self.second_order().linearise(y)
 
     def draw_states(self, y: Array, rng: np.random.Generator) -> Array:
         return self.path

@@ -114,20 +114,26 @@ def _clip_bar(state: Array, values: Array, U: Array, bar: Array, work: Array) ->
 
 
 @loop
-def _filter(
-    size: Size, q: Measurements, m: Dynamics, data: Data, tape: Tape, at: Leftovers, work: Array
+def _advance(
+    size: Size,
+    q: Measurements,
+    m: Dynamics,
+    data: Data,
+    tape: Tape,
+    at: Leftovers,
+    t: int,
+    work: Array,
 ) -> float:
-    value = 0.0
-    for t in range(len(data.y)):
-        deviance, v = steps.predict(size, m, data.step[t], tape, t, work), at.residuals[t]
-        for i in range(len(v)):
-            v[i] = data.y[t, i] - q.d[i] - la.dot(size, q.Z[i], load(size, tape.predicted[t]))
-        deviance += steps.update(size, q.Z, v, q.H, data.mask[t], tape, t, work)
-        if not math.isfinite(deviance):
-            return -math.inf
-        value += steps.keep(size, tape, t, deviance)
-        _clip(tape.kept[t], at.eigen[t, 0], at.eigen[t, 1])
-    return value
+    deviance, v = steps.predict(size, m, data.step[t], tape, t, work), at.residuals[t]
+    for i in range(len(v)):
+        v[i] = data.y[t, i] - q.d[i] - la.dot(size, q.Z[i], load(size, tape.predicted[t]))
+    deviance += steps.update(size, q.Z, v, q.H, data.mask[t], tape, t, work)
+    term = steps.keep(size, tape, t, deviance)
+    _clip(tape.kept[t], at.eigen[t, 0], at.eigen[t, 1])
+    return term
+
+
+_filter, _leave_out = steps.passes(_advance)
 
 
 @loop
@@ -187,7 +193,11 @@ def score(size: Size, wanted: Array, *x: Array) -> tuple[Any, ...]:
 
 
 @kernel
-def record(size: Size, *x: Array) -> tuple[Array, ...]:
-    """The fields of the forward pass's `Tape`. `x` is as for `score`, without the limits."""
-    value, tape, _ = _forward(size, Measurements(*x[:3]), Dynamics(*x[3:9]), Data(*x[9:]))
-    return steps.unpack(value, tape)
+def record(size: Size, blanks: Array, *x: Array) -> tuple[Any, ...]:
+    """The fields of the forward pass's `Tape`, which any `blanks` spoil, and the terms of those.
+
+    `x` is as for `score`, without the limits.
+    """
+    q, m, data = Measurements(*x[:3]), Dynamics(*x[3:9]), Data(x[9], x[10], x[11].copy())
+    value, tape, at = _forward(size, q, m, data)
+    return steps.unpack(value, tape), _leave_out(size, q, m, data, tape, at, blanks)

@@ -35,31 +35,30 @@ class Matched(NamedTuple):
 
 
 @loop
-def _filter(
-    size: Size, q: Forms, m: Dynamics, data: Data, tape: Tape, at: Matched, work: Array
+def _advance(
+    size: Size, q: Forms, m: Dynamics, data: Data, tape: Tape, at: Matched, t: int, work: Array
 ) -> float:
-    value, CP, (step, y, mask) = 0.0, work[2], data
-    for t in range(len(y)):
-        deviance = steps.predict(size, m, step[t], tape, t, work)
-        a, P = tape.predicted[t], at.P[t]
-        la.assign(size, P, work[0])
-        for i in range(len(q.d)):
-            la.multiply(size, q.C[i], P, CP)
-            trace = square_trace = 0.0
-            for j in range(len(size)):
-                trace += CP[j, j]
-                for k in range(len(size)):
-                    square_trace += CP[j, k] * CP[k, j]
-            Ca = la.combine(size, a, q.C[i])
-            store(at.Z[t, i], load(size, q.B[i]) + 2.0 * Ca)
-            at.d[t, i] = q.d[i] + trace - la.dot(size, a, Ca)
-            at.H[t, i] = q.H[i] + 2.0 * square_trace if q.H[i] > 0.0 else math.nan
-            at.residuals[t, i] = y[t, i] - at.d[t, i] - la.dot(size, at.Z[t, i], load(size, a))
-        deviance += steps.update(size, at.Z[t], at.residuals[t], at.H[t], mask[t], tape, t, work)
-        if not math.isfinite(deviance):
-            return -math.inf
-        value += steps.keep(size, tape, t, deviance)
-    return value
+    CP, (step, y, mask) = work[2], data
+    deviance = steps.predict(size, m, step[t], tape, t, work)
+    a, P = tape.predicted[t], at.P[t]
+    la.assign(size, P, work[0])
+    for i in range(len(q.d)):
+        la.multiply(size, q.C[i], P, CP)
+        trace = square_trace = 0.0
+        for j in range(len(size)):
+            trace += CP[j, j]
+            for k in range(len(size)):
+                square_trace += CP[j, k] * CP[k, j]
+        Ca = la.combine(size, a, q.C[i])
+        store(at.Z[t, i], load(size, q.B[i]) + 2.0 * Ca)
+        at.d[t, i] = q.d[i] + trace - la.dot(size, a, Ca)
+        at.H[t, i] = q.H[i] + 2.0 * square_trace if q.H[i] > 0.0 else math.nan
+        at.residuals[t, i] = y[t, i] - at.d[t, i] - la.dot(size, at.Z[t, i], load(size, a))
+    deviance += steps.update(size, at.Z[t], at.residuals[t], at.H[t], mask[t], tape, t, work)
+    return steps.keep(size, tape, t, deviance)
+
+
+_filter, _leave_out = steps.passes(_advance)
 
 
 @loop
@@ -137,7 +136,14 @@ def score(size: Size, wanted: Array, *x: Array) -> tuple[Any, ...]:
 
 
 @kernel
-def record(size: Size, *x: Array) -> tuple[Any, ...]:
-    """The fields of the forward pass's `Tape`, then each date's d, Z and H."""
-    value, tape, at = _forward(size, Forms(*x[:4]), Dynamics(*x[4:10]), Data(*x[10:]))
-    return steps.unpack(value, tape), at.d, at.Z, at.H
+def record(size: Size, blanks: Array, *x: Array) -> tuple[Any, ...]:
+    """As `quadratic_kernel.record`, and then each date's d, Z and H."""
+    q, m, data = Forms(*x[:4]), Dynamics(*x[4:10]), Data(x[10], x[11], x[12].copy())
+    value, tape, at = _forward(size, q, m, data)
+    return (
+        steps.unpack(value, tape),
+        _leave_out(size, q, m, data, tape, at, blanks),
+        at.d,
+        at.Z,
+        at.H,
+    )

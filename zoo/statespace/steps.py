@@ -6,13 +6,16 @@ log-likelihood in that quantity.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from zoo.statespace import linalg as la
 from zoo.statespace.compiled import Array, Size, inline, kernel, loop
 from zoo.statespace.rows import load, store, total, zeros
+
+_FORGOTTEN = 1e-6
+"""In standard deviations. Two passes whose moments agree this well have the same future."""
 
 
 class Dynamics(NamedTuple):
@@ -252,3 +255,55 @@ def count_below(tape: Tape, limits: Array, kept_bar: Array, limits_bar: Array) -
             limits_bar[i, 0] += slope
             limits_bar[i, 1] += slope * z
     return count
+
+
+@inline
+def _agree(size: Size, tape: Tape, kept: Array, covariance: Array, t: int) -> bool:
+    for i in range(len(size)):
+        variance = covariance[t, i, i]
+        if (tape.kept[t, i] - kept[t, i]) ** 2 > _FORGOTTEN**2 * variance:
+            return False
+        if abs(tape.covariance[t, i, i] - variance) > _FORGOTTEN * variance:
+            return False
+    return True
+
+
+def passes(advance: Any) -> tuple[Any, Any]:
+    """Two kernels for a filter whose `advance` takes in one date and returns its term.
+
+    The first runs it over all dates. The second then gives log p(all) - log p(all but a blank) for
+    each row (date, series) of `blanks`, where series -1 is a whole date, and spoils the tape.
+    """
+
+    @loop
+    def whole(size: Size, q: Any, m: Dynamics, data: Data, tape: Tape, at: Any, work: Array) -> Any:
+        value = 0.0
+        for t in range(len(data.y)):
+            value += advance(size, q, m, data, tape, at, t, work)
+            if not math.isfinite(value):
+                return -math.inf
+        return value
+
+    @kernel
+    def leave_out(
+        size: Size, q: Any, m: Dynamics, data: Data, tape: Tape, at: Any, blanks: Array
+    ) -> Array:
+        terms, kept, covariance = tape.terms.copy(), tape.kept.copy(), tape.covariance.copy()
+        found, work = np.zeros(len(blanks)), np.empty((3, len(size), len(size)))
+        seen = data.mask.copy()
+        for b in range(len(blanks)):
+            date, series = blanks[b, 0], blanks[b, 1]
+            for i in range(seen.shape[1]):
+                data.mask[date, i] = 0.0 if series in (i, -1) else seen[date, i]
+            if date:
+                store(tape.kept[date - 1], load(size, kept[date - 1]))
+                la.assign(size, tape.covariance[date - 1], covariance[date - 1])
+            for t in range(date, len(terms)):
+                found[b] += terms[t] - advance(size, q, m, data, tape, at, t, work)
+                if not math.isfinite(found[b]) or _agree(size, tape, kept, covariance, t):
+                    break
+            for i in range(seen.shape[1]):
+                data.mask[date, i] = seen[date, i]
+        return found
+
+    return whole, leave_out

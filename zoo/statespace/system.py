@@ -67,9 +67,17 @@ class StateSpace(ABC):
     def terms(self, y: Array) -> Terms:
         """One-step and leave-one-out log densities by date."""
 
+    def one_step(self, y: Array) -> Array:
+        """The first of `terms`, which may cost less alone."""
+        return self.terms(y).one_step
+
     @abstractmethod
     def cell_terms(self, y: Array) -> Array:
         """log p(cell | all other cells), of shape (date, series) with NaN in missing cells."""
+
+    def true_cell_terms(self, y: Array, cells: Array) -> Array:
+        """Where `cell_terms` is an approximation: the same, but exact in the marked `cells`."""
+        return self.cell_terms(y)
 
     def deletion_residuals(self, y: Array) -> Array:
         """Each cell's distance from its mean given all other cells, in standard deviations."""

@@ -1,0 +1,297 @@
+"""How the extended filter takes in one date, with the derivative of that.
+
+The series come one at a time, so nothing is inverted. A series of one factor alone, like a bank's
+CDS premium, is cheapest if such series come first; where that factor has a floor, its update is
+that of `floor_kernel.py`. The first date's factors are then truncated at their floors.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from zoo.statespace import floor_kernel, sums_kernel
+from zoo.statespace import linalg as la
+from zoo.statespace.compiled import Array, Size, inline, kernel, loop
+from zoo.statespace.floor_kernel import Moved, Tilted
+from zoo.statespace.rows import load, store, zeros
+from zoo.statespace.sums import NONE, Layout
+from zoo.statespace.sums_kernel import Coefficients, Known, Values
+
+type Sizes = tuple[Size, Size]
+"""The sizes of the state and of a group's local state."""
+
+
+class Factors(NamedTuple):
+    """The first four are (time step, state), and the rest (state,)."""
+
+    c: Array
+    T: Array
+    Q: Array
+    R: Array
+    a0: Array
+    P0: Array
+    floor: Array
+
+
+class Problem(NamedTuple):
+    q: Coefficients
+    H: Array
+    m: Factors
+    layout: Layout
+    known: Known
+    softness: Array
+    resets: Array  # one flag: whether this is the papers' filter
+    alone: Array  # the one state that a series depends on, or NONE
+    step: Array
+    y: Array
+    mask: Array
+
+
+class Updates(NamedTuple):
+    """By date. The last four are by series, and then by factor for its truncation."""
+
+    centre: Array  # where the measurements are linearised
+    shift: Array  # the mean minus the centre
+    covariance: Array
+    values: Values
+    signal: Array
+    Z: Array
+    crossed: Array  # the mean gains `pull` times this vector M
+    pull: Array
+    precision: Array  # the covariance loses this times MM'
+    laws: Array
+
+
+class Gradient(NamedTuple):
+    q: Coefficients
+    H: Array
+    m: Factors
+    # For the date at hand:
+    centre: Array
+    shift: Array
+    covariance: Array
+    values: Values
+    signal: Array
+    Z: Array
+
+
+@kernel
+def new_updates(sizes: Sizes, p: Problem) -> Updates:
+    n, (dates, series) = len(sizes[0]), p.y.shape
+    return Updates(
+        np.empty((dates, n)),
+        np.empty((dates, n)),
+        np.empty((dates, n, n)),
+        sums_kernel.new_values(sizes[1], p.layout, dates),
+        np.empty((dates, series)),
+        np.empty((dates, series, n)),
+        np.empty((dates, series + n, n)),
+        np.empty((dates, series + n)),
+        np.empty((dates, series + n)),
+        np.empty((dates, series, 7)),
+    )
+
+
+@inline
+def _is_skewed(p: Problem, t: int, j: int) -> bool:
+    return j != NONE and t > 0 and not p.resets[0] and p.m.floor[j] > -math.inf
+
+
+@inline
+def _move(size: Size, u: Updates, t: int, i: int, sign: float, with_covariance: bool) -> None:
+    """Make update i, or undo it."""
+    M = load(size, u.crossed[t, i])
+    la.add_to(size, u.shift[t], (sign * u.pull[t, i]) * M)
+    if with_covariance:
+        la.add_outer(size, u.covariance[t], u.crossed[t, i], (-sign * u.precision[t, i]) * M)
+
+
+@inline
+def _height(p: Problem, u: Updates, t: int, j: int) -> float:
+    return u.centre[t, j] + u.shift[t, j] - p.m.floor[j]
+
+
+@inline
+def _innovation(size: Size, p: Problem, u: Updates, t: int, i: int) -> float:
+    return p.y[t, i] - u.signal[t, i] - la.dot(size, u.Z[t, i], load(size, u.shift[t]))
+
+
+@loop
+def update(sizes: Sizes, p: Problem, u: Updates, t: int, work: Array) -> float:
+    """Take in date t, whose centre, shift and covariance hold the prediction. Returns its term."""
+    size, local = sizes
+    P, Z, mask, series = u.covariance[t], u.Z[t], p.mask[t], len(p.H)
+    for i in range(series):
+        u.signal[t, i] = 0.0
+        store(Z[i], zeros(size))
+    sums_kernel.evaluate(
+        local, p.layout, p.q, p.known, t, mask, u.centre[t], u.values, u.signal[t], Z, work
+    )
+    term, product = 0.0, 1.0
+    for i in range(series):
+        if not mask[i]:
+            continue
+        j, v = p.alone[i], _innovation(size, p, u, t, i)
+        M = la.combine(size, Z[i], P) if j == NONE else Z[i, j] * load(size, P[j])
+        variance = la.dot(size, Z[i], M) + p.H[i]
+        if not (p.H[i] > 0.0 and variance > 0.0 and math.isfinite(v + variance)):
+            return math.nan
+        if _is_skewed(p, t, j):
+            height, slope = _height(p, u, t, j), abs(Z[i, j])
+            noise = math.sqrt(p.H[i]) / slope
+            moved, law = floor_kernel.measure(height, P[j, j], height + v / Z[i, j], noise)
+            for k in range(7):
+                u.laws[t, i, k] = law[k]
+            M, u.pull[t, i], u.precision[t, i] = load(size, P[j]), moved.pull, moved.precision
+            term, product = term + moved.log_density, product * slope * slope
+        else:
+            u.pull[t, i], u.precision[t, i] = v / variance, 1.0 / variance
+            term, product = term - 0.5 * v * u.pull[t, i], product * 2.0 * math.pi * variance
+        store(u.crossed[t, i], M)
+        _move(size, u, t, i, 1.0, True)
+        if not 1e-100 < product < 1e100:
+            term, product = term - 0.5 * math.log(product), 1.0
+    return term - 0.5 * math.log(product)
+
+
+@inline
+def _factor_bar(size: Size, u: Updates, t: int, i: int, weight: float, bar: Gradient) -> Moved:
+    """The derivatives in what an update of one factor returned."""
+    M = load(size, u.crossed[t, i])
+    spread = la.combine(size, u.crossed[t, i], bar.covariance)
+    return Moved(weight, la.dot(size, bar.shift, M), -la.dot(size, u.crossed[t, i], spread))
+
+
+@loop
+def _row_bar(
+    size: Size, u: Updates, t: int, i: int, j: int, height_bar: float, V_bar: float, bar: Gradient
+) -> None:
+    """Through the row, the height and the variance that an update of factor j was given."""
+    P_bar, half = bar.covariance, u.crossed[t, i]
+    spread = u.precision[t, i] * la.combine(size, u.crossed[t, i], P_bar)
+    store(half, (0.5 * u.pull[t, i]) * load(size, bar.shift) - spread)
+    la.add_to(size, P_bar[j], load(size, half))
+    for k in range(len(size)):
+        P_bar[k, j] += half[k]
+    P_bar[j, j] += V_bar
+    bar.shift[j] += height_bar
+    bar.centre[j] += height_bar
+    bar.m.floor[j] -= height_bar
+
+
+@loop
+def _skewed_bar(
+    size: Size, p: Problem, u: Updates, t: int, i: int, weight: float, bar: Gradient
+) -> None:
+    j, x = p.alone[i], u.laws[t, i]
+    slope, height = u.Z[t, i, j], _height(p, u, t, j)
+    gap, noise = _innovation(size, p, u, t, i) / slope, math.sqrt(p.H[i]) / abs(slope)
+    law = Tilted(x[0], x[1], x[2], x[3], x[4], x[5], x[6])
+    height_bar, V_bar, reading_bar, noise_bar = floor_kernel.measure_bar(
+        height,
+        u.crossed[t, i, j],
+        height + gap,
+        noise,
+        law,
+        _factor_bar(size, u, t, i, weight, bar),
+    )
+    _row_bar(size, u, t, i, j, height_bar + reading_bar, V_bar, bar)
+    bar.shift[j] -= reading_bar
+    bar.signal[i] = -reading_bar / slope
+    bar.H[i] += 0.5 * noise_bar * noise / p.H[i]
+    bar.Z[i, j] = -(reading_bar * (gap + u.shift[t, j]) + noise_bar * noise + weight) / slope
+
+
+@loop
+def _gaussian_bar(
+    size: Size, p: Problem, u: Updates, t: int, i: int, weight: float, bar: Gradient, half: Array
+) -> None:
+    Z, crossed, P_bar, j = u.Z[t], u.crossed[t, i], bar.covariance, p.alone[i]
+    M, z, pull, precision = load(size, crossed), load(size, Z[i]), u.pull[t, i], u.precision[t, i]
+    spread = precision * la.combine(size, crossed, P_bar)
+    along = precision * la.dot(size, bar.shift, M)
+    variance_bar = pull * (0.5 * weight * pull - along)
+    variance_bar += precision * (la.dot(size, crossed, spread) - 0.5 * weight)
+    M_bar = pull * load(size, bar.shift) - 2.0 * spread + variance_bar * z
+    store(half, 0.5 * M_bar)
+    bar.signal[i] = weight * pull - along
+    bar.H[i] += variance_bar
+    store(bar.Z[i], variance_bar * M + bar.signal[i] * load(size, u.shift[t]))
+    la.add_to(size, bar.shift, bar.signal[i] * z)
+    if j == NONE:
+        la.add_to(size, bar.Z[i], 2.0 * la.combine(size, half, u.covariance[t]))
+        for k in range(len(size)):
+            la.add_to(size, P_bar[k], half[k] * z + (0.5 * Z[i, k]) * M_bar)
+    else:
+        bar.Z[i, j] += la.dot(size, crossed, M_bar) / Z[i, j]  # M is that row of P, scaled
+        la.add_to(size, P_bar[j], (0.5 * Z[i, j]) * M_bar)
+        for k in range(len(size)):
+            P_bar[k, j] += half[k] * Z[i, j]
+
+
+@loop
+def update_bar(
+    sizes: Sizes, p: Problem, u: Updates, t: int, weight: float, bar: Gradient, work: Array
+) -> None:
+    """Through `update`, whose term counts `weight` times. Undoes it as far as it needs to."""
+    size, local = sizes
+    series, first_of_many = len(p.H), 0
+    while first_of_many < series and p.alone[first_of_many] != NONE:
+        first_of_many += 1
+    for i in range(series - 1, -1, -1):
+        bar.signal[i] = 0.0
+        store(bar.Z[i], zeros(size))
+        if p.mask[t, i]:
+            _move(size, u, t, i, -1.0, i >= first_of_many)
+            if _is_skewed(p, t, p.alone[i]):
+                _skewed_bar(size, p, u, t, i, weight, bar)
+            else:
+                _gaussian_bar(size, p, u, t, i, weight, bar, work[0])
+    sums_kernel.evaluate_bar(
+        local,
+        p.layout,
+        p.q,
+        p.known,
+        t,
+        p.mask[t],
+        u.centre[t],
+        u.values,
+        bar.signal,
+        bar.Z,
+        bar.centre,
+        bar.q,
+        bar.values,
+        work,
+    )
+
+
+@loop
+def truncate(size: Size, p: Problem, u: Updates) -> float:
+    """Cut the first date's factors off at their floors, as their prior is. Adds to its term."""
+    term, P = 0.0, u.covariance[0]
+    for j in range(len(size)):
+        i, moved = len(p.H) + j, floor_kernel.truncate(_height(p, u, 0, j), P[j, j])
+        u.pull[0, i], u.precision[0, i] = moved.pull, moved.precision
+        store(u.crossed[0, i], load(size, P[j]))
+        _move(size, u, 0, i, 1.0, True)
+        before = floor_kernel.truncate(p.m.a0[j] - p.m.floor[j], p.m.P0[j])
+        term += moved.log_density - before.log_density
+    return term
+
+
+@loop
+def truncate_bar(size: Size, p: Problem, u: Updates, bar: Gradient) -> None:
+    for j in range(len(size) - 1, -1, -1):
+        i = len(p.H) + j
+        _move(size, u, 0, i, -1.0, True)
+        height_bar, V_bar = floor_kernel.truncate_bar(
+            _height(p, u, 0, j), u.crossed[0, i, j], _factor_bar(size, u, 0, i, 1.0, bar)
+        )
+        _row_bar(size, u, 0, i, j, height_bar, V_bar, bar)
+        height_bar, V_bar = floor_kernel.truncate_bar(
+            p.m.a0[j] - p.m.floor[j], p.m.P0[j], Moved(-1.0, 0.0, 0.0)
+        )
+        bar.m.a0[j] += height_bar
+        bar.m.floor[j] -= height_bar
+        bar.m.P0[j] += V_bar

@@ -1,0 +1,163 @@
+"""Updates of one factor that has a floor, with their derivatives.
+
+Near its floor a factor is far from Gaussian. Each update here finds that factor's exact posterior
+mean and variance by one integral, and moves the others with it by regression: with M the factor's
+row of the covariance, the mean gains `pull` M and the covariance loses `precision` MM'.
+"""
+
+import math
+from typing import NamedTuple
+
+from zoo.statespace.compiled import inline, loop
+
+_NEGLIGIBLE = 1e-14
+_FLAT_BELOW = 1e-9
+_ROUNDING = 0.01
+"""In standard deviations: how near its floor a mean may come before it is held above it."""
+_CLEAR = 8.0
+"""In standard deviations: a Gaussian this far above a floor has no mass below it."""
+_LOG_ROOT_2PI = 0.5 * math.log(2.0 * math.pi)
+
+
+class Tilted(NamedTuple):
+    """The law whose density is proportional to s^(k - 1) exp(-z s - s^2 / 2), for s above zero."""
+
+    log_mass: float
+    mean: float
+    variance: float
+    third: float  # central moment, and minus the variance's derivative in z
+    # The derivatives of the first three in k:
+    log_mass_k: float
+    mean_k: float
+    variance_k: float
+
+
+@loop
+def tilted(k: float, z: float) -> Tilted:
+    """By the trapezoid rule in log s, outwards from the peak. Good to about 8 digits."""
+    root = math.sqrt(z * z + 4.0 * (k + 1.0))
+    peak = 2.0 * (k + 1.0) / (z + root) if z > 0.0 else 0.5 * (root - z)
+    step = 0.75 / math.sqrt(k + 12.0 + peak * peak)
+    # Sums of the weights times powers of s - peak, and the same times log(s / peak).
+    w0 = w1 = w2 = w3 = l0 = l1 = l2 = 0.0
+    for direction in (1.0, -1.0):
+        growth = math.expm1(direction * step)
+        log, gap = (0.0, 0.0) if direction > 0.0 else (-step, peak * growth)
+        s = peak + gap
+        while True:
+            w = math.exp(k * log - gap * (z + peak + 0.5 * gap))
+            is_flat = direction < 0.0 and s * (1.0 + abs(z) + 1.0 / peak) < _FLAT_BELOW
+            if is_flat:  # the rest is a geometric series, which is most of the mass for a small k
+                w, log = w / -math.expm1(-k * step), log - step / math.expm1(k * step)
+            w0, w1, w2, w3 = w0 + w, w1 + w * gap, w2 + w * gap**2, w3 + w * gap**3
+            l0, l1, l2 = l0 + w * log, l1 + w * log * gap, l2 + w * log * gap**2
+            if is_flat or not w > _NEGLIGIBLE * min(k, 1.0):
+                break
+            log, gap, s = log + direction * step, gap + s * growth, s + s * growth
+    gap, log = w1 / w0, l0 / w0
+    variance, mean_k = w2 / w0 - gap * gap, l1 / w0 - gap * log
+    return Tilted(
+        math.log(w0 * step) + k * math.log(peak) - peak * (z + 0.5 * peak),
+        peak + gap,
+        variance,
+        w3 / w0 - gap * (3.0 * variance + gap * gap),
+        log + math.log(peak),
+        mean_k,
+        (l2 - w2 * log) / w0 - 2.0 * gap * mean_k,
+    )
+
+
+@loop
+def _digamma(x: float) -> float:
+    value = 0.0
+    while x < 10.0:
+        value, x = value - 1.0 / x, x + 1.0
+    r = 1.0 / (x * x)
+    return value + math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r / 240)))
+
+
+class Moved(NamedTuple):
+    log_density: float
+    pull: float
+    precision: float
+
+
+@inline
+def _gamma(height: float, variance: float) -> tuple[float, float, float]:
+    """The shape and rate with these moments, and the slope of its mean in `height`."""
+    root = math.sqrt(height * height + 4.0 * _ROUNDING**2 * variance)
+    mean = 0.5 * (root + height) if height > 0 else 2.0 * _ROUNDING**2 * variance / (root - height)
+    return mean * mean / variance, mean / variance, mean / root
+
+
+@loop
+def measure(height: float, variance: float, reading: float, noise: float) -> tuple[Moved, Tilted]:
+    """A factor with this mean `height` above its floor is read with Gaussian `noise`, a deviation.
+
+    The factor is taken as gamma, which a square-root process nearly is.
+    """
+    k, rate, _ = _gamma(height, variance)
+    law = tilted(k, rate * noise - reading / noise)
+    prior = k * math.log(rate * noise) - math.lgamma(k)
+    moved = Moved(
+        law.log_mass + prior - 0.5 * (reading / noise) ** 2 - math.log(noise) - _LOG_ROOT_2PI,
+        (noise * law.mean - height) / variance,
+        (variance - noise * noise * law.variance) / (variance * variance),
+    )
+    return moved, law
+
+
+@loop
+def measure_bar(
+    height: float, variance: float, reading: float, noise: float, law: Tilted, bar: Moved
+) -> tuple[float, float, float, float]:
+    """Through `measure`: the derivatives in its four arguments."""
+    k, rate, slope = _gamma(height, variance)
+    mean_bar, spread_bar = bar.pull / variance, -bar.precision / (variance * variance)
+    weight, mean = bar.log_density, rate * variance
+    z_bar = -weight * law.mean - noise * (mean_bar * law.variance + noise * spread_bar * law.third)
+    k_bar = weight * (law.log_mass_k + math.log(rate * noise) - _digamma(k))
+    k_bar += noise * (mean_bar * law.mean_k + noise * spread_bar * law.variance_k)
+    rate_bar = weight * k / rate + z_bar * noise
+    held_bar = (2.0 * k_bar * mean + rate_bar) / variance
+    variance_bar = (
+        held_bar * slope * _ROUNDING**2 / mean
+        - (k_bar * k + rate_bar * rate + mean_bar * (noise * law.mean - height)) / variance
+        + spread_bar * (1.0 - 2.0 * noise * noise * law.variance / variance)
+    )
+    noise_bar = (
+        weight * (k - 1.0 + (reading / noise) ** 2) / noise
+        + z_bar * (rate + reading / noise**2)
+        + mean_bar * law.mean
+        + 2.0 * noise * spread_bar * law.variance
+    )
+    reading_bar = -(weight * reading / noise + z_bar) / noise
+    return held_bar * slope - mean_bar, variance_bar, reading_bar, noise_bar
+
+
+@loop
+def truncate(height: float, variance: float) -> Moved:
+    """A Gaussian factor is known to lie above its floor. The density is the chance of that."""
+    if not height < _CLEAR * math.sqrt(variance):
+        return Moved(0.0, 0.0, 0.0)
+    z = height / math.sqrt(variance)
+    law = tilted(1.0, -z)
+    return Moved(
+        law.log_mass - 0.5 * z * z - _LOG_ROOT_2PI,
+        (law.mean - z) / math.sqrt(variance),
+        (1.0 - law.variance) / variance,
+    )
+
+
+@loop
+def truncate_bar(height: float, variance: float, bar: Moved) -> tuple[float, float]:
+    """Through `truncate`: the derivatives in its two arguments."""
+    sd = math.sqrt(variance)
+    if not height < _CLEAR * sd:
+        return 0.0, 0.0
+    z = height / sd
+    law = tilted(1.0, -z)
+    rise, loss = law.mean - z, 1.0 - law.variance
+    z_bar = bar.log_density * rise - bar.pull * loss / sd - bar.precision * law.third / variance
+    direct = 0.5 * bar.pull * rise / sd + bar.precision * loss / variance
+    return z_bar / sd, -(0.5 * z_bar * z + direct) / variance
