@@ -12,6 +12,7 @@ from gaussian import MATRICES, Dense, random_system, with_gaps
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from samples import system_at_truth
 from scipy import linalg, special, stats
 
 from zoo.statespace.quadratic import QuadraticSystem
@@ -214,3 +215,24 @@ def test_the_count_of_low_values_and_its_gradient(choose):
         for sign in (1, -1)
     )
     assert sum(map(np.vdot, gradients, steps)) == pytest.approx((up - down) / 2, rel=1e-5)
+
+
+@pytest.mark.parametrize("likelihood", ["second-order", "augmented"])
+def test_leaving_data_out_equals_filtering_without_it(likelihood):
+    """Around a factor's zero, the left-out data decides which way the prices slope."""
+    _, system = system_at_truth("quadratic", likelihood=likelihood)
+    system = replace(system, drift=0 * system.drift, initial_mean=0 * system.initial_mean)
+    y = system.simulate(40, np.random.default_rng(0))[1]
+    y[7], y[20, :3] = np.nan, np.nan
+    whole, numbers = system.one_step(y).sum(), np.arange(y.size).reshape(y.shape)
+
+    def lost(cells):
+        return whole - system.one_step(np.where(np.isin(numbers, cells), np.nan, y)).sum()
+
+    by_date = [lost(row) for row in numbers]
+    assert_allclose(system.terms(y).leave_one_out, by_date, atol=1e-3)
+    assert abs(system.linearise(y).terms(y).leave_one_out - by_date).max() > 0.1
+    cells = np.isfinite(y)
+    assert_allclose(
+        system.true_cell_terms(y, cells)[cells], [*map(lost, numbers[cells])], atol=1e-3
+    )

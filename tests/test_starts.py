@@ -1,16 +1,19 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from samples import STORED_FIT
 from scipy.special import logsumexp, softmax
 
-from zoo.inference import starts
+import zoo
+from zoo.inference.search import find_modes
 
 
 class Peaks:
-    """A narrow high peak, a wide one just below it, and a far lower one."""
+    centre, is_scale, alike = np.zeros(2), np.zeros(2, bool), [np.array([[0], [1]])]
 
-    centre, is_scale = np.zeros(2), np.zeros(2, bool)
-    places = np.array([[0.8, 0.8], [-0.6, 0.0], [0.6, -0.8]])
-    heights, widths = np.array([0.0, -2.0, -30.0]), np.array([0.05, 0.1, 0.1])
+    def __init__(self, places, heights, widths):
+        self.places, self.heights, self.widths = map(np.array, (places, heights, widths))
 
     def __call__(self, point):
         gaps = (self.places - point) / self.widths[:, None]
@@ -19,9 +22,39 @@ class Peaks:
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_search_finds_the_highest_mode_and_starts_chains_in_its_rivals(seed):
-    modes = starts.find_modes(Peaks(), 16, seed, cores=2)
-    assert [mode.log_density for mode in modes] == pytest.approx([0, -2, -30], abs=0.01)
-    assert modes[0].scale == pytest.approx(0.05, rel=0.01)
-    assert len(starts.contenders(modes)) == 2
-    assert "2.0, 30.0 log units below" in starts.describe(modes)[0]
+def test_modes_are_ranked_by_mass_and_chains_follow_it(seed):
+    """A narrow high peak, one below it and four times as wide, and a far lower one."""
+    peaks = Peaks([[0.8, 0.8], [-0.6, 0.0], [0.6, -0.8]], [0.0, -2.0, -30.0], [0.025, 0.1, 0.1])
+    search = find_modes(peaks, 48, seed, cores=2)
+    assert [mode.log_density for mode in search.modes] == pytest.approx([-2, 0, -30], abs=0.01)
+    assert search.depths == pytest.approx([0, np.log(16) - 2, 28], abs=0.02)
+    assert search.modes[1].scale == pytest.approx(0.025, rel=0.01)
+    assert np.bincount(search.assign(6)).tolist() == [4, 2]
+    assert search.assign(1) == [0]
+
+
+def test_two_modes_of_one_height_stay_two():
+    search = find_modes(Peaks([[0.7, 0.1], [-0.7, 0.3]], [0.0, 0.0], [0.1, 0.1]), 8, 1, cores=1)
+    assert sorted(mode.point[0] for mode in search.modes) == pytest.approx([-0.7, 0.7], abs=0.01)
+    assert search.assign(4) == [0, 1, 0, 1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_exchanging_factors_finds_a_mode_that_no_scattered_start_reaches(seed):
+    peaks = Peaks([[0.0, 6.0], [6.0, 0.0]], [0.0, 9.0], [1.0, 0.2])
+    assert find_modes(peaks, 16, seed, cores=1).modes[0].point == pytest.approx([6, 0], abs=0.01)
+
+
+def test_the_verdict_gives_the_searchs_doubts():
+    sound = replace(
+        zoo.load(STORED_FIT).diagnostics, rhat=1, ess_bulk=500, ess_tail=500, divergences=0
+    )
+    assert str(sound).startswith("PASSED: ")
+    unconfirmed = replace(sound, climbs=128, hits=1, search_confirmed=False)
+    assert "has not confirmed" in str(unconfirmed).splitlines()[0]
+    mixed = replace(sound, other_answers=("It says 82 bp.",), contested=True)
+    assert mixed.ok
+    assert "82 bp" in str(mixed)
+    for failed in (replace(mixed, rhat=1.5), replace(mixed, answer_without_chain=True)):
+        assert not failed.ok
+        assert str(failed).startswith("FAILED: the posterior has several answers")

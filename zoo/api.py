@@ -106,7 +106,7 @@ def fit(
     trust_units: bool = False,
     progress: bool = True,
 ) -> Fit:
-    """Sample a model's posterior. A fit that fails its diagnostics is returned with a ZooWarning.
+    """Sample a model's posterior. A fit that fails or is in doubt comes with a ZooWarning.
 
     `draws` and `tune` are per chain, and `paths` of all the draws get a state path. `sampler` is
     `nutpie` or `pymc`. Without a `seed` one is drawn, and recorded in the fit.
@@ -130,7 +130,7 @@ def fit(
     settings = Settings(**{**graph.model.sampler_settings(), **chosen})
     reporter = Progress(progress)
     result = Fit(fitting.fit(graph, settings, reporter))
-    if result.diagnostics.ok:
+    if result.diagnostics.ok and not result.diagnostics.doubts:
         reporter.say(str(result.diagnostics))
     else:
         warnings.warn(str(result.diagnostics), ZooWarning, stacklevel=2)

@@ -65,7 +65,8 @@ def _recipe(fit: Fit) -> _Recipe:
     words = ["zoo", "fit", fit.model, "panel.csv", "--out", "fit.nc"]
     for key in _SETTINGS:
         words += [f"--{key.replace('_', '-')}", str(fit.settings[key])]
-    for key, value in fit.options.items():
+    # An older fit's meaning may need an option that it does not record.
+    for key, value in (option_values(fit._parsed_options({})) if is_known else fit.options).items():
         words += ["--set", f"{key}={value}"] if value != usual.get(key) else []
     versions = json.loads(fit.tree.attrs["versions"])
     return _Recipe(
@@ -141,10 +142,17 @@ def _add_featured(chapter: _Chapter, prob: float) -> None:
 
 
 def _add_trust(chapter: _Chapter, check: bool) -> None:
-    if not chapter.fit.diagnostics.ok:
-        chapter.trust = "No. The sampler did not converge, so do not rely on these numbers."
+    verdict = chapter.fit.diagnostics
+    rivals = "".join(f" {sentence}" for sentence in verdict.other_answers)
+    if not verdict.ok:
+        several = verdict.has_several_answers
+        cause = "The posterior has several answers" if several else "The sampler did not converge"
+        chapter.trust = f"No. {cause}, so do not rely on these numbers.{rivals}"
         return
-    chapter.trust = "The sampler converged. The numbers still take the model's form as given."
+    doubts = f", but {' and '.join(verdict.doubts)}" if verdict.doubts else ""
+    chapter.trust = (
+        f"The sampler converged{doubts}.{rivals} The numbers still take the model's form as given."
+    )
     if not check:
         chapter.findings = ["The weight of the priors, and the model's fit, were not checked."]
         return

@@ -17,7 +17,7 @@ from zoo.analysis.bands import bands, check_prob, labelled, with_residual
 from zoo.errors import InputError, unknown
 from zoo.inference import store
 from zoo.inference.cores import available_cores
-from zoo.inference.diagnostics import Diagnostics, psis_loo
+from zoo.inference.diagnostics import Diagnostics, psis_loo, require_draws
 from zoo.inference.priors import Priors, parse_priors
 from zoo.inference.progress import Progress
 from zoo.io.files import PathLike
@@ -88,8 +88,7 @@ class Fit:
 
     @property
     def diagnostics(self) -> Diagnostics:
-        record = self._record("diagnostics")
-        return Diagnostics(**record | {"high_k_dates": tuple(record["high_k_dates"])})
+        return Diagnostics(**self._record("diagnostics"))
 
     @cached_property
     def _model(self) -> Model:
@@ -264,6 +263,7 @@ class Fit:
         """How far the answers rest on the priors, and whether the model fits. Print the result."""
         from zoo.analysis.check import check
 
+        require_draws(self.tree)
         found = check(self._posterior(self._model), self.tree)
         return replace(
             found,

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from zoo import api
+from zoo.inference import store
 from zoo.io.files import PathLike, bundled, check_writable
 from zoo.reporting import save_table, write_report
 from zoo.validation import compare
@@ -29,7 +30,8 @@ def demo(out: PathLike = "zoo-demo", *, progress: bool = True) -> pd.DataFrame:
     fits = []
     for model in MODELS:
         fits.append(api.fit(model, bundled("data") / PANEL, seed=SEED, progress=progress))
-        fits[-1].save(folder / f"{model}.nc")
+        with store.rescuing(fits[-1].tree, model):
+            fits[-1].save(folder / f"{model}.nc")
     table = compare(fits)
     save_table(table, folder / "comparison.csv")
     save_table(fits[0].decompose(), folder / "bands.csv")

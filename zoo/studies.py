@@ -17,6 +17,7 @@ from zoo.analysis import tables
 from zoo.analysis.bands import labelled
 from zoo.analysis.comparison import comparable_groups
 from zoo.errors import InputError, ZooWarning, unknown
+from zoo.inference import store
 from zoo.inference.cores import available_cores
 from zoo.inference.priors import Priors, load_priors, override
 from zoo.inference.progress import Progress
@@ -156,9 +157,10 @@ def _fits(
     for name, tree in runner.results(calls):
         if release_hash() == release:  # or else nobody knows which code made this fit
             tree.attrs["study_inputs"] = fingerprints[name]
-        if (path := folder / f"{name}.nc").exists():
-            path.replace(folder / f"{name}.previous.nc")
-        (fit := Fit(tree)).save(path)
+        with store.rescuing(tree, name):
+            if (path := folder / f"{name}.nc").exists():
+                path.replace(folder / f"{name}.previous.nc")
+            (fit := Fit(tree)).save(path)
         runner.progress.say(f"Wrote {path}.")
         yield name, fit
 
@@ -224,7 +226,7 @@ def run(
         (folder / stale).unlink(missing_ok=True)
     done = {}
     for name, fit in _fits(jobs, panel, folder, progress, scheduler):
-        if not fit.diagnostics.ok:
+        if not fit.diagnostics.ok or fit.diagnostics.doubts:
             warnings.warn(f"{name}: {fit.diagnostics}", ZooWarning, stacklevel=2)
         _write_tables(name, fit, plan, folder)
         done[name] = fit

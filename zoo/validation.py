@@ -15,6 +15,7 @@ from zoo.analysis.bands import labelled
 from zoo.analysis.stacking import stack_bands
 from zoo.errors import InputError, ZooWarning, unknown
 from zoo.inference.cores import available_cores
+from zoo.inference.diagnostics import require_draws
 from zoo.inference.priors import Overrides
 from zoo.inference.progress import Progress
 from zoo.inference.tasks import Runner
@@ -141,6 +142,7 @@ def _fitted(fit: Fit) -> "Fitted":
     from zoo.inference.refit import Problem
     from zoo.inference.sampling import Settings
 
+    require_draws(fit.tree)
     settings = replace(Settings(**fit.settings), cores=available_cores())
     return Fitted(Problem(fit._model, fit.priors, settings), fit.tree)
 

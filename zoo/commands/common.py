@@ -100,6 +100,8 @@ def open_fit(
         say(f"Note: {path} is a fit to simulated data.")
     if not result.diagnostics.ok:
         say(f"Warning: {path} FAILED its diagnostics. See `zoo summary {path}`.")
+    elif doubts := result.diagnostics.doubts:
+        say(f"Warning: in {path}, {' and '.join(doubts)}. See `zoo summary {path}`.")
     return result.with_options(options_of(assignments)) if assignments else result
 
 

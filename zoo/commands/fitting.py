@@ -112,6 +112,8 @@ def fit(
     year: Year = None,
 ) -> None:
     """Sample a model's posterior and save it. Exits 3 if it fails its diagnostics."""
+    from zoo.inference import store
+
     check_out(out, *files, *([Path(priors)] if priors else []))
     result = zoo.fit(
         model,
@@ -136,7 +138,8 @@ def fit(
         cores=cores,
         trust_units=trust_units,
     )
-    result.save(out)
+    with store.rescuing(result.tree, model):
+        result.save(out)
     say(f"Wrote {out}.")
     _print_levels(result, "Average")
     if not result.diagnostics.ok:
@@ -169,5 +172,6 @@ def run(
 
 def _print_levels(result: "zoo.Fit", start: str) -> None:
     levels = result.shares().sel(measure="level", drop=True)
-    verdict = "passed" if result.diagnostics.ok else "FAILED"
+    passed = "passed WITH DOUBTS" if result.diagnostics.doubts else "passed"
+    verdict = passed if result.diagnostics.ok else "FAILED"
     emit(levels, None, f"{start} components in bp, with 90% bands; diagnostics {verdict}")

@@ -25,7 +25,7 @@ class Density:
     """
 
     def __init__(self, graph: Graph) -> None:
-        self._graph, model = graph, graph.pymc
+        self.graph, model = graph, graph.pymc
         starts = make_initial_point_expression(
             free_rvs=model.free_RVs,
             rvs_to_transforms=model.rvs_to_transforms,
@@ -49,7 +49,7 @@ class Density:
         self._function = compile_function([point], graph_replace([logp, gradient], pieces))
 
     def _by_label(self) -> list[Array]:
-        model, found = self._graph.pymc, dict[str, list[Array]]()
+        model, found = self.graph.pymc, dict[str, list[Array]]()
         pieces = self._split(np.arange(len(self.centre)))
         for variable, positions in zip(model.free_RVs, pieces, strict=True):
             if len(dims := model.named_vars_to_dims.get(variable.name, ())) == 1:
@@ -63,7 +63,7 @@ class Density:
             name: model[name].get_value() if name in model else values
             for name, values in self._function.data.items()
         }
-        other._graph, other._function = graph, self._function._replace(data=data)
+        other.graph, other._function = graph, self._function._replace(data=data)
         other._values = [model.rvs_to_values[variable] for variable in model.free_RVs]
         return other
 
@@ -90,7 +90,7 @@ class Density:
 
     def constrain(self, points: Array) -> xr.Dataset:
         """Points (chain, draw, position) as parameters and derived quantities."""
-        model = self._graph.pymc
+        model = self.graph.pymc
         named = [*model.free_RVs, *model.deterministics]
         batches = [pt.tensor(shape=(None, None, *shape)) for shape in self._shapes]
         pieces = dict(zip(self._values, batches, strict=True))
@@ -103,7 +103,5 @@ class Density:
                 dims = model.named_vars_to_dims.get(variable.name, ())
                 variables[variable.name] = (("chain", "draw", *dims), np.array(values))
         draws = xr.Dataset(variables)
-        labels = self._graph.coords | {
-            dim: np.arange(draws.sizes[dim]) for dim in ("chain", "draw")
-        }
+        labels = self.graph.coords | {dim: np.arange(draws.sizes[dim]) for dim in ("chain", "draw")}
         return draws.assign_coords({dim: np.asarray(labels[str(dim)]) for dim in draws.dims})

@@ -7,8 +7,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from zoo.errors import InputError
+
 MAX_RHAT = 1.01
 MIN_ESS = 400
+FEWEST_FOR_PSIS = 25
+"""Draws in all. Its Pareto tail is a fifth of them, and needs five."""
 
 
 @dataclass(frozen=True)
@@ -16,6 +20,7 @@ class Diagnostics:
     """The worst value of each check, and where it occurs. `str()` gives the verdict in words.
 
     `ok` covers the sampler, and so the bands. Pareto k concerns only LOO: see `loo_ok`.
+    `doubts` are what the search for modes found against an answer that is `ok`.
     """
 
     rhat: float
@@ -31,6 +36,50 @@ class Diagnostics:
     high_k_dates: tuple[str, ...]
     dates: int
     tolerated_divergences: float = 0.0
+    climbs: int = 0
+    """Of the search for modes, of which `hits` reached the best answer from elsewhere."""
+    hits: int = 0
+    search_confirmed: bool = True
+    other_answers: tuple[str, ...] = ()
+    contested: bool = False
+    """Whether a mode with another answer holds about as much of the posterior."""
+    answer_without_chain: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("high_k_dates", "other_answers"):  # JSON stores them as lists
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+
+    @property
+    def has_several_answers(self) -> bool:
+        """Whether contending modes disagree, and the chains did not move freely between them."""
+        return self.answer_without_chain or (self.contested and not self.rhat <= MAX_RHAT)
+
+    @property
+    def doubts(self) -> list[str]:
+        doubts = []
+        if self.other_answers:
+            doubts.append("another mode of the posterior gives another answer")
+        if not self.search_confirmed:
+            doubts.append("the search for modes has not confirmed its best")
+        return doubts
+
+    def _modes(self) -> list[str]:
+        lines = []
+        if self.climbs:
+            found = f"{self.hits} of {self.climbs} climbs reached the best from elsewhere"
+            lines.append(f"  {'ok  ' if self.search_confirmed else 'WARN'}  modes        {found}")
+        if not self.search_confirmed:
+            lines.append("        A better one may have been missed. Check that other seeds agree.")
+        mark = "FAIL" if self.has_several_answers else "WARN"
+        lines += [f"  {mark}  rival        {sentence}" for sentence in self.other_answers]
+        if self.other_answers:
+            lines.append(
+                "        The bands weigh them only roughly, and longer chains will not help."
+                if self.has_several_answers
+                else "        Another prior or sample could favour such a mode."
+            )
+            lines[-1] += " Report both answers."
+        return lines
 
     def _checks(self) -> list[tuple[bool, str, str]]:
         longer = "Run longer chains, with --draws and --tune doubled"
@@ -67,20 +116,28 @@ class Diagnostics:
 
     @property
     def ok(self) -> bool:
-        return all(passed for passed, _, _ in self._checks())
+        return all(passed for passed, _, _ in self._checks()) and not self.has_several_answers
 
     @property
     def loo_ok(self) -> bool:
         return not self.high_k_dates
 
     def __str__(self) -> str:
-        lines = [
-            "PASSED: the sampler converged."
-            if self.ok
-            else "FAILED: the sampler did not converge. Do not rely on these bands."
-        ]
+        if self.has_several_answers:
+            lines = ["FAILED: the posterior has several answers. Do not rely on these bands."]
+        elif not self.ok:
+            lines = ["FAILED: the sampler did not converge. Do not rely on these bands."]
+        elif self.doubts:
+            lines = [f"PASSED WITH DOUBTS: the sampler converged, but {' and '.join(self.doubts)}."]
+        else:
+            lines = ["PASSED: the sampler converged."]
         for passed, finding, cure in self._checks():
             lines += [f"  ok    {finding}"] if passed else [f"  FAIL  {finding}", f"        {cure}"]
+        lines += self._modes()
+        if self.draws < FEWEST_FOR_PSIS:
+            return "\n".join(
+                [*lines, f"  WARN  Pareto k     needs {FEWEST_FOR_PSIS} draws at least"]
+            )
         count = len(self.high_k_dates)
         lines.append(
             f"  {'ok  ' if self.loo_ok else 'WARN'}  Pareto k     {self.pareto_k:.2f} at most; "
@@ -96,13 +153,29 @@ class Diagnostics:
         return "\n".join(lines)
 
 
+def require_draws(tree: xr.DataTree) -> None:
+    """Refuse a fit that is too short for anything that reweights its draws."""
+    sizes = tree["posterior"].sizes
+    if (count := sizes["chain"] * sizes["draw"]) < FEWEST_FOR_PSIS:
+        raise InputError(
+            f"checks and comparisons need {FEWEST_FOR_PSIS} draws at least, and this fit has "
+            f"{count}. Fit again with more --draws."
+        )
+
+
 def psis_loo(tree: xr.DataTree) -> Any:
     """ArviZ's pointwise PSIS-LOO. Its warning about Pareto k is left to the zoo's own verdict."""
     import arviz as az
 
+    require_draws(tree)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Estimated shape parameter of Pareto")
-        return az.loo(tree, pointwise=True)
+        try:
+            return az.loo(tree, pointwise=True)
+        except ValueError as error:  # a stuck chain repeats one draw, which leaves no tail to fit
+            raise InputError(
+                f"leave-one-out failed on these draws ({error}). Fit again with longer chains."
+            ) from error
 
 
 def _worst(statistic: xr.Dataset, sign: int) -> tuple[float, str]:
@@ -122,10 +195,13 @@ def diagnose(tree: xr.DataTree, tolerated_divergences: float = 0.0) -> Diagnosti
     posterior = tree["posterior"].to_dataset()
     # Where a user fixes priors, some entries of a derived quantity can be constants.
     varies = posterior.max(["chain", "draw"]) > posterior.min(["chain", "draw"])
-    loo = psis_loo(tree)
-    k = loo.pareto_k.fillna(np.inf)
-    high = k.sortby(-k).where(lambda k: k > loo.good_k, drop=True)
     diverging = tree["sample_stats"]["diverging"]
+    try:
+        loo = psis_loo(tree)
+        k, limit = loo.pareto_k.fillna(np.inf), loo.good_k
+    except InputError:
+        k, limit = xr.full_like(tree["log_likelihood"].to_dataset()["date"], np.inf, float), 0.0
+    high = k.sortby(-k).where(lambda k: k > limit, drop=True)
     single = posterior.sizes["chain"] == 1
     with np.errstate(invalid="ignore"):
         rhat = None if single else az.rhat(posterior).where(varies, 1.0)
@@ -136,7 +212,7 @@ def diagnose(tree: xr.DataTree, tolerated_divergences: float = 0.0) -> Diagnosti
         divergences=int(diverging.sum()),
         draws=diverging.size,
         pareto_k=float(k.max()),
-        pareto_k_limit=float(loo.good_k),
+        pareto_k_limit=float(limit),
         high_k_dates=tuple(np.datetime_as_string(high["date"].values, "D").tolist()),
         dates=k.size,
         tolerated_divergences=tolerated_divergences,

@@ -3,14 +3,14 @@
 import json
 import time
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from zoo.errors import InputError
-from zoo.inference import paths, sampling, store
+from zoo.inference import paths, rivals, sampling, store
 from zoo.inference.diagnostics import MIN_ESS, diagnose
 from zoo.inference.graph import OBSERVED, Graph
 from zoo.inference.progress import Progress
@@ -53,14 +53,30 @@ def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.Dat
     progress.say("Compiling (slow only the first time)...")
 
     started = time.perf_counter()
-    draws, statistics, findings, seconds = sampling.sample(graph, settings, progress)
-    sampled = time.perf_counter()
+    sampled = sampling.sample(graph, settings, progress)
+    sampled.seconds["compile_and_sample"] = time.perf_counter() - started
+    bare = xr.DataTree.from_dict({"posterior": sampled.draws, "sample_stats": sampled.statistics})
+    with store.rescuing(bare, model.name):
+        return _finish(graph, settings, sampled, progress)
+
+
+def _finish(
+    graph: Graph, settings: sampling.Settings, sampled: sampling.Sampled, progress: Progress
+) -> xr.DataTree:
+    model, (draws, statistics, search, seconds) = graph.model, sampled
+    started = time.perf_counter()
     posterior = paths.Posterior(graph, draws, settings.seed, settings.cores, progress)
     one_step, leave_one_out, admitted = posterior.survey()
     numbers, conditioning = _choose_draws(posterior, admitted, settings.paths)
     drawn = posterior.paths(numbers)
     joint = with_parameters(drawn, draws)
-    findings += conditioning + model.findings(joint)
+    components, found = paths.components(model, joint), rivals.Rivals()
+    if search:
+        of_chain = drawn["of_chain"].values
+        found = rivals.assess(
+            search, settings.chains, components, of_chain, settings.seed, settings.cores
+        )
+    findings = found.notes + conditioning + model.findings(joint)
     for note in findings:
         progress.say(f"Note: {note}")
     tree = xr.DataTree.from_dict(
@@ -72,11 +88,11 @@ def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.Dat
             "observed_data": xr.Dataset({OBSERVED: model.observed}),
             "constant_data": model.panel.to_xarray().rename(series="column").to_dataset(),
             "paths": drawn,
-            "components": paths.components(model, joint),
+            "components": components,
         }
     )
-    diagnostics = diagnose(tree, model.tolerated_divergences)
-    seconds |= {"compile_and_sample": sampled - started, "rest": time.perf_counter() - sampled}
+    diagnostics = replace(diagnose(tree, model.tolerated_divergences), **found.verdict)
+    seconds["rest"] = time.perf_counter() - started
     records: Mapping[str, Any] = {
         "options": option_values(model.options),
         "settings": asdict(settings),

@@ -1,7 +1,6 @@
 """Draw the parameters by NUTS, with nutpie or with PyMC's own sampler."""
 
 import itertools
-import os
 import secrets
 import threading
 import time
@@ -9,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import nutpie
@@ -19,10 +18,12 @@ from nutpie.compiled_pyfunc import from_pyfunc
 from threadpoolctl import threadpool_limits
 
 from zoo.errors import InputError, unknown
-from zoo.inference import starts
+from zoo.inference import starts, store
+from zoo.inference.cores import available_cores
 from zoo.inference.density import Density
 from zoo.inference.graph import Graph
 from zoo.inference.progress import Progress
+from zoo.inference.search import Search, find_modes
 from zoo.inference.starts import Start
 from zoo.statespace.compiled import Array
 
@@ -38,11 +39,6 @@ _STATISTICS = {
     "acceptance_rate": "mean_tree_accept",
     "reached_max_treedepth": "maxdepth_reached",
 }
-
-
-def available_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 def new_seed() -> int:
@@ -92,31 +88,38 @@ class Settings:
             raise unknown("sampler", self.sampler, SAMPLERS)
 
 
+class Sampled(NamedTuple):
+    draws: xr.Dataset
+    statistics: xr.Dataset
+    search: Search | None
+    seconds: dict[str, float]  # of each stage
+
+
 def _starts(
     graph: Graph, density: Density, settings: Settings, progress: Progress
-) -> tuple[list[Start], list[str]]:
-    """One start per chain, and notes on the modes found."""
+) -> tuple[list[Start], Search | None]:
+    """One start per chain, and the search for modes if the model has one."""
     rng, searches = np.random.default_rng(settings.seed), graph.model.start_searches
     points = [starts.scattered(density, rng) for _ in range(settings.chains)]
     if not searches:
-        return [Start(point) for point in points], []
+        return [Start(point) for point in points], None
     progress.say("Searching for posterior modes...")
     pilot = graph.model.pilot()
     searched = Density(Graph(pilot, graph.priors)) if pilot else density
-    modes = starts.find_modes(searched, searches, settings.seed, settings.cores)
+    search = find_modes(searched, searches, settings.seed, settings.cores)
     found = []
-    for point, mode in zip(points, itertools.cycle(starts.contenders(modes))):
+    for point, number in zip(points, search.assign(settings.chains), strict=True):
+        mode = search.modes[number]
         views = density.by_name(point)
         for name, values in searched.by_name(mode.nearby(rng)).items():
             views[name][...] = values
         found.append(Start(point, None if pilot else mode.axes))
-    return found, starts.describe(modes)
+    return found, search
 
 
 def sample(
     graph: Graph, settings: Settings, progress: Progress, density: Density | None = None
-) -> tuple[xr.Dataset, xr.Dataset, list[str], dict[str, float]]:
-    """The posterior, the sampler's statistics, notes on rival modes, and each stage's seconds."""
+) -> Sampled:
     clock = [time.perf_counter()]
     density = density or Density(graph)
     density(density.centre)
@@ -124,7 +127,7 @@ def sample(
     run = _nutpie if settings.sampler == "nutpie" else _pymc
     # Chains already fill the cores, and BLAS threads would only compete with them.
     with threadpool_limits(1):
-        first_points, notes = _starts(graph, density, settings, progress)
+        first_points, search = _starts(graph, density, settings, progress)
         clock.append(time.perf_counter())
         with progress.bar(
             "Sampling", settings.chains * (settings.tune + settings.iterations)
@@ -134,13 +137,19 @@ def sample(
     seconds = dict(zip(("compile", "search", "sample"), stages, strict=True))
     if points.shape[:2] != (settings.chains, settings.iterations) or np.isnan(points).any():
         raise KeyboardInterrupt  # PyMC swallows it, and returns what it has
+    raw = xr.Dataset({"unconstrained": (("chain", "draw", "position"), points)})
+    with store.rescuing(xr.DataTree.from_dict({"posterior": raw}), graph.model.name):
+        draws = density.constrain(points[:, :: settings.thin])
+        return Sampled(draws, _statistics(found, settings), search, seconds)
+
+
+def _statistics(found: xr.Dataset, settings: Settings) -> xr.Dataset:
     named = {name: found[name if name in found else other] for name, other in _STATISTICS.items()}
     statistics = xr.Dataset(named).thin(draw=settings.thin).drop_attrs()
     # A divergence counts even if its own draw is not kept.
     blocks = named["diverging"].values.reshape(settings.chains, settings.draws, settings.thin)
     statistics["diverging"] = (("chain", "draw"), blocks.any(axis=-1))
-    statistics = statistics.assign_coords(draw=np.arange(settings.draws))
-    return density.constrain(points[:, :: settings.thin]), statistics, notes, seconds
+    return statistics.assign_coords(draw=np.arange(settings.draws))
 
 
 def _nutpie(

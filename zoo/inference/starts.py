@@ -1,8 +1,6 @@
-"""Where the chains start: scattered, or in the modes that a search finds."""
+"""Where the chains start: scattered, or near a peak of the posterior."""
 
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +10,8 @@ from zoo.errors import InputError
 from zoo.inference.density import Density
 from zoo.statespace.compiled import Array
 
-RIVAL_WITHIN = 5.0
-"""In log density: a mode this close to the highest is a contender."""
-_SAME_HEIGHT = 0.2
-_STALLED_BELOW = 1000.0
-"""A search that ends this far below the best has stalled, and found no rival."""
 _ATTEMPTS = 100
 _ROUNDS = 25
-_SEARCH_ROUNDS = 3
-_HOP_SHARE = 0.3
-_CONVINCING_HITS = 2
 
 
 def scattered(density: Density, rng: np.random.Generator) -> Array:
@@ -50,7 +40,12 @@ class Mode:
     axes: Array
     """Columns along which the posterior near the peak is a standard normal."""
     hits: int = 1
-    """How many fresh starts reached it."""
+    """How many climbs reached it, from scattered starts or from other modes."""
+
+    @property
+    def log_mass(self) -> float:
+        """By Laplace's approximation, up to a constant that all modes share."""
+        return self.log_density + float(np.log(np.linalg.norm(self.axes, axis=0)).sum())
 
     def nearby(self, rng: np.random.Generator) -> Array:
         return self.point + self.scale * rng.standard_normal(len(self.point))
@@ -100,63 +95,3 @@ def climb(density: Density, point: Array) -> Mode:
             break
     curvature = _curvature(density, point)
     return Mode(point, height, np.diag(curvature).clip(min=1) ** -0.5, _axes(curvature))
-
-
-def _distinct(found: list[Mode]) -> list[Mode]:
-    modes: list[Mode] = []
-    for mode in sorted(found, key=lambda mode: -mode.log_density):
-        if modes and modes[-1].log_density - mode.log_density < _SAME_HEIGHT:
-            modes[-1] = replace(modes[-1], hits=modes[-1].hits + mode.hits)
-        else:
-            modes.append(mode)
-    return modes
-
-
-def find_modes(density: Density, searches: int, seed: int, cores: int) -> list[Mode]:
-    """The distinct peaks, highest first.
-
-    Each round climbs from `searches` scattered starts, and then from as many hops: the best peak so
-    far with some coordinates scattered again. A hop often reaches a higher neighbour that few fresh
-    starts would. Rounds go on until fresh starts have confirmed the best.
-    """
-    rng = np.random.default_rng([seed, searches])
-
-    def hop(point: Array) -> Array:
-        fresh = scattered(density, rng)
-        mixed = np.where(rng.random(len(point)) < _HOP_SHARE, fresh, point)
-        return mixed if np.isfinite(density(mixed)[0]) else fresh
-
-    modes: list[Mode] = []
-    pool, ascend = ThreadPoolExecutor(cores), partial(climb, density)
-    try:
-        for _ in range(_SEARCH_ROUNDS):
-            fresh = pool.map(ascend, [scattered(density, rng) for _ in range(searches)])
-            modes = _distinct([*modes, *fresh])
-            hopped = pool.map(ascend, [hop(modes[0].point) for _ in range(searches)])
-            modes = _distinct([*modes, *(replace(mode, hits=0) for mode in hopped)])
-            if modes[0].hits >= _CONVINCING_HITS:
-                break
-    finally:
-        pool.shutdown(cancel_futures=True)
-    return modes
-
-
-def contenders(modes: list[Mode]) -> list[Mode]:
-    """The modes that may hold posterior mass. Chains start in all, so that R-hat can see them."""
-    return [mode for mode in modes if modes[0].log_density - mode.log_density < RIVAL_WITHIN]
-
-
-def describe(modes: list[Mode]) -> list[str]:
-    depths = [modes[0].log_density - mode.log_density for mode in modes[1:4]]
-    gaps = ", ".join(f"{depth:.1f}" for depth in depths if depth < _STALLED_BELOW)
-    if not gaps:
-        return []
-    started = len(contenders(modes))
-    note = (
-        f"The posterior has rival modes. {modes[0].hits} of {sum(m.hits for m in modes)} fresh "
-        f"starts reached the highest, and the next lie {gaps} log units below it. Chains "
-        f"started in the highest{'' if started == 1 else f' {started}'}."
-    )
-    if modes[0].hits < _CONVINCING_HITS:
-        note += " A higher one may have been missed: check that another seed gives the same answer."
-    return [note]

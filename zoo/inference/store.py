@@ -1,14 +1,19 @@
 """The fit file: a DataTree in NetCDF that plain ArviZ opens. `docs/fit-file.md` has its layout."""
 
+import secrets
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 
 import xarray as xr
 
-from zoo.errors import InputError
-from zoo.io.files import PathLike, atomic
+from zoo.errors import InputError, ZooWarning
+from zoo.io.files import PathLike, atomic, cache_folder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 GROUPS = (
     "posterior",
     "sample_stats",
@@ -29,6 +34,23 @@ def package_versions() -> dict[str, str]:
 def save(tree: xr.DataTree, path: PathLike) -> None:
     with atomic(path) as partial:
         tree.to_netcdf(partial, engine="h5netcdf")
+
+
+@contextmanager
+def rescuing(tree: xr.DataTree, model: str) -> Iterator[None]:
+    """If the block fails or is interrupted, write the tree somewhere safe and say where."""
+    try:
+        yield
+    except BaseException:
+        name = f"{''.join(filter(str.isalnum, model))}-{secrets.token_hex(4)}.nc"
+        for folder in (cache_folder() / "rescued", Path(tempfile.gettempdir()), Path.cwd()):
+            with suppress(OSError, InputError):
+                save(tree, folder / name)
+                opener = "zoo.load" if "zoo_format" in tree.attrs else "ArviZ"
+                message = f"The draws are not lost: they are in {folder / name}, for {opener}."
+                warnings.warn(message, ZooWarning, stacklevel=1)
+                break
+        raise
 
 
 def load(path: PathLike) -> xr.DataTree:

@@ -63,7 +63,7 @@ class AffineSpread(Model):
     spread = "interbank minus OIS"
     Options: ClassVar[type[Any]] = SpreadOptions
     default_periods = 280
-    start_searches = 16
+    start_searches = 48  # climbs are cheap, and the best mode can draw one start in twenty
     featured = ("factor_paths", "term_premium")
     # From the day before each announcement to four weeks after it.
     events: ClassVar[dict[str, tuple[str, str]]] = {

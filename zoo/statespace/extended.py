@@ -141,10 +141,8 @@ class ExtendedSystem(Linearised):
         path = run(extended_terms.draw_path, self.n_states, *arrays, self.floor, normal)
         for start, end in pairwise(seen):
             if end > start + 1:
-                span, moves = (
-                    slice(start, end + 1),
-                    self._moves(self.step_index[start + 1 : end + 1]),
-                )
+                span = slice(start, end + 1)
+                moves = self._moves(self.step_index[span][1:])
                 path[span] = square_root_law.bridge(path[span], moves, self.floor, rng)
         return self._continued(path, len(y), rng)
 

@@ -188,13 +188,9 @@ def _skewed_bar(
     slope, height = u.Z[t, i, j], _height(p, u, t, j)
     gap, noise = _innovation(size, p, u, t, i) / slope, math.sqrt(p.H[i]) / abs(slope)
     law = Tilted(x[0], x[1], x[2], x[3], x[4], x[5], x[6])
+    moved_bar = _factor_bar(size, u, t, i, weight, bar)
     height_bar, V_bar, reading_bar, noise_bar = floor_kernel.measure_bar(
-        height,
-        u.crossed[t, i, j],
-        height + gap,
-        noise,
-        law,
-        _factor_bar(size, u, t, i, weight, bar),
+        height, u.crossed[t, i, j], height + gap, noise, law, moved_bar
     )
     _row_bar(size, u, t, i, j, height_bar + reading_bar, V_bar, bar)
     bar.shift[j] -= reading_bar

@@ -140,10 +140,5 @@ def record(size: Size, blanks: Array, *x: Array) -> tuple[Any, ...]:
     """As `quadratic_kernel.record`, and then each date's d, Z and H."""
     q, m, data = Forms(*x[:4]), Dynamics(*x[4:10]), Data(x[10], x[11], x[12].copy())
     value, tape, at = _forward(size, q, m, data)
-    return (
-        steps.unpack(value, tape),
-        _leave_out(size, q, m, data, tape, at, blanks),
-        at.d,
-        at.Z,
-        at.H,
-    )
+    fields = steps.unpack(value, tape)
+    return fields, _leave_out(size, q, m, data, tape, at, blanks), at.d, at.Z, at.H

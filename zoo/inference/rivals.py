@@ -1,0 +1,100 @@
+"""Whether the posterior's other modes split the spread differently, and how."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from zoo.inference import paths
+from zoo.inference.progress import Progress
+from zoo.inference.search import CONTENDS_WITHIN, CONVINCING_HITS, Search
+from zoo.inference.store import with_parameters
+
+REPORTED_WITHIN = 20.0
+"""In log mass. The model is too rough for a smaller lead than this to settle the matter."""
+_MOST_COMPARED, _MOST_REPORTED, _PATHS = 8, 3, 64
+_DEVIATIONS, _LEAST_GAP = 1.645, 1.0
+"""Another answer lies this many posterior deviations away on some date, and this many bp."""
+
+
+@dataclass(frozen=True)
+class Rivals:
+    """The search's part of the verdict, as fields of `Diagnostics`, and a note for the fit."""
+
+    verdict: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def _answers(search: Search, count: int, seed: int, cores: int) -> xr.DataArray:
+    """The mean parts (mode, date, tenor, component) at the peaks of the first modes."""
+    density = search.density
+    peaks = np.array([mode.point for mode in search.modes[:count]])
+    draws = density.constrain(np.repeat(peaks[:, None], _PATHS, axis=1))
+    posterior = paths.Posterior(density.graph, draws, seed, cores, Progress(False))
+    joint = with_parameters(posterior.paths(posterior.numbers), draws)
+    parts = paths.components(density.graph.model, joint)["parts"]
+    of_mode = xr.DataArray(posterior.numbers // _PATHS, dims="sample", name="mode")
+    return parts.groupby(of_mode).mean()
+
+
+def _in_words(theirs: xr.DataArray, ours: xr.DataArray, gap: xr.DataArray, depth: float) -> str:
+    """One component's rival answer (date, tenor) beside our draws, where `gap` is largest."""
+    date, tenor = np.unravel_index(np.argmax(gap.values), gap.shape)
+    theirs, ours = theirs.isel(tenor=tenor), ours.isel(tenor=tenor)
+    here = ours.isel(date=date)
+    day = np.datetime_as_string(here["date"].values, "D")
+    lower, upper = np.quantile(here, [0.05, 0.95])
+    return (
+        f"A mode with {depth:.1f} log units less mass puts {theirs['tenor'].item()} "
+        f"{theirs['component'].item()} at {theirs[date]:.0f} bp on "
+        f"{day}, and at {theirs.mean():.0f} on average. "
+        f"The best mode has {here.mean():.0f} ({lower:.0f} to {upper:.0f}) and {ours.mean():.0f}."
+    )
+
+
+def assess(
+    search: Search, chains: int, fitted: xr.Dataset, of_chain: np.ndarray, seed: int, cores: int
+) -> Rivals:
+    """`fitted` is the fit's components, and `of_chain` gives the chain of each of their draws."""
+    depths, started = search.depths, np.array(search.assign(chains))
+    count = min(int((depths < REPORTED_WITHIN).sum()), _MOST_COMPARED)
+    different, sentences = [], []
+    if count > 1:
+        in_best = started[of_chain] == 0
+        ours = fitted["parts"].isel(sample=in_best if in_best.sum() > 1 else slice(None))
+        has_spread = fitted["total"].notnull()
+        answers = _answers(search, count, seed, cores).where(has_spread)
+        limit = (_DEVIATIONS * ours.std("sample")).clip(_LEAST_GAP)
+        names, shown = answers["component"].values.tolist(), [0]
+        headline = search.density.graph.model.headline_among(names)
+
+        def gaps(first: int, second: int) -> xr.DataArray:
+            return abs(answers[first] - answers[second]).where(lambda gap: gap > limit, 0)
+
+        different = [i for i in range(1, count) if gaps(i, 0).any()]
+        for i in different:
+            if len(shown) <= _MOST_REPORTED and all(gaps(i, other).any() for other in shown):
+                largest = gaps(i, 0).max(["date", "tenor"]).to_series()
+                part = {"component": headline if largest[headline] else largest.idxmax()}
+                compared = (answers[i], ours.where(has_spread), gaps(i, 0))
+                sentences.append(_in_words(*(x.sel(part) for x in compared), depths[i]))
+                shown.append(i)
+
+    contenders = [i for i in range(count) if depths[i] < CONTENDS_WITHIN]
+    hits = sum(search.modes[i].hits for i in contenders if i not in different)
+    verdict: dict[str, Any] = {
+        "climbs": search.climbs,
+        "hits": hits,
+        "search_confirmed": search.is_settled and hits >= CONVINCING_HITS,
+        "other_answers": tuple(sentences),
+        "contested": any(i in different for i in contenders),
+        "answer_without_chain": any(i in different and i not in started for i in contenders),
+    }
+    notes = []
+    if alike := count - 1 - len(different):
+        notes.append(
+            f"The posterior has {alike} more mode{'s' * (alike > 1)} with other parameters, but "
+            "the same split as far as these bands can tell."
+        )
+    return Rivals(verdict, notes)

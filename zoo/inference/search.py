@@ -1,0 +1,124 @@
+"""Search a posterior for its modes, and share the chains among those that hold its mass."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.special import softmax
+
+from zoo.inference.density import Density
+from zoo.inference.starts import Mode, climb, scattered
+from zoo.statespace.compiled import Array
+
+CONTENDS_WITHIN = 3.0
+"""In log mass. A mode this near the best may hold 5% of the posterior, which moves a 90% band."""
+CONVINCING_HITS = 2
+_MOST_ROUNDS = 4
+_KEPT_WITHIN = 100.0
+"""In log density. Lower climbs have often stalled, and their curvature says nothing of mass."""
+_ORIGINS = 3
+_HOP_SHARE = 0.3
+
+
+@dataclass(frozen=True)
+class Search:
+    """`modes` are distinct, with the most mass first. `is_settled` if hops from the first found
+    nothing better."""
+
+    density: Density
+    modes: list[Mode]
+    climbs: int
+    is_settled: bool
+
+    @property
+    def depths(self) -> Array:
+        """How far each mode's log mass lies below the first's."""
+        return self.modes[0].log_mass - np.array([mode.log_mass for mode in self.modes])
+
+    def assign(self, chains: int) -> list[int]:
+        """Each chain's mode. Every contender gets one while they last, so that R-hat can see it,
+        and the rest follow the mass."""
+        shares = softmax(-self.depths[self.depths < CONTENDS_WITHIN])
+        chosen = list(range(min(chains, len(shares))))
+        while len(chosen) < chains:
+            chosen.append(int(np.argmax(chains * shares - np.bincount(chosen))))
+        return chosen
+
+
+def _is_same(density: Density, *pair: Mode) -> bool:
+    """Whether two climbs ended within a deviation of each other, or on one ridge."""
+    lower, higher = sorted(pair, key=lambda mode: mode.log_density)
+    if higher.log_density - lower.log_density > 1:
+        return False
+    gap = lower.point - higher.point
+    return bool(np.linalg.norm(np.linalg.solve(higher.axes, gap)) < 1) or all(
+        density(higher.point + share * gap)[0] > lower.log_density - 0.5
+        for share in (0.5, 0.25, 0.75, 0.125, 0.875)
+    )
+
+
+def _merge(density: Density, modes: list[Mode], ends: list[tuple[Mode, Mode | None]]) -> list[Mode]:
+    """Add climbs, each with the mode that it hopped from. A return to that mode is no hit."""
+    known: list[tuple[Mode, Mode | None]] = [(mode, None) for mode in modes]
+    ordered = sorted([*known, *ends], key=lambda end: -end[0].log_density)
+    distinct: list[Mode] = []
+    for mode, origin in ordered:
+        if mode.log_density < ordered[0][0].log_density - _KEPT_WITHIN:
+            break
+        hits = 0 if origin is not None and _is_same(density, mode, origin) else mode.hits
+        same = next((i for i, other in enumerate(distinct) if _is_same(density, other, mode)), None)
+        if same is None:
+            distinct.append(replace(mode, hits=hits))
+        else:
+            distinct[same] = replace(distinct[same], hits=distinct[same].hits + hits)
+    return sorted(distinct, key=lambda mode: -mode.log_mass)
+
+
+def _hop(density: Density, point: Array, kind: int, rng: np.random.Generator) -> Array:
+    """A start that differs from a mode as rival modes do.
+
+    They fit other series exactly, so all scales are drawn again; or their factors have exchanged
+    roles; or some parameters have the opposite sign.
+    """
+    fresh, moved = scattered(density, rng), point.copy()
+    some = rng.random(len(point)) < _HOP_SHARE
+    if kind == 0 and density.is_scale.any():
+        some = density.is_scale
+    elif kind < 3 and density.alike:
+        positions = density.alike[rng.integers(len(density.alike))]
+        pair = positions[rng.choice(len(positions), 2, replace=False)]
+        moved[pair] = point[pair[::-1]]
+    if kind == 2:
+        some &= ~density.is_scale & (rng.random(len(point)) < 0.5)
+    moved = np.where(some, 2 * density.centre - moved if kind == 2 else fresh, moved)
+    return moved if np.isfinite(density(moved)[0]) else fresh
+
+
+def find_modes(density: Density, searches: int, seed: int, cores: int) -> Search:
+    """Each round climbs from `searches` scattered starts, and from as many hops.
+
+    A hop often reaches a better neighbour that few scattered starts would. Two in three leave from
+    the best mode, and the rest from its rivals. Rounds go on until the best has been reached twice
+    from elsewhere, and its own hops have found nothing better.
+    """
+    rng = np.random.default_rng([seed, searches])
+    modes: list[Mode] = []
+    climbs, pool, ascend = 0, ThreadPoolExecutor(cores), partial(climb, density)
+    try:
+        for _ in range(_MOST_ROUNDS):
+            fresh = pool.map(ascend, [scattered(density, rng) for _ in range(searches)])
+            modes = _merge(density, modes, [(mode, None) for mode in fresh])
+            best, rivals = modes[0], modes[1 : 1 + _ORIGINS] or modes[:1]
+            origins = [
+                rivals[i // 3 % len(rivals)] if i % 3 == 2 else best for i in range(searches)
+            ]
+            hops = [_hop(density, mode.point, i % 4, rng) for i, mode in enumerate(origins)]
+            modes = _merge(density, modes, list(zip(pool.map(ascend, hops), origins, strict=True)))
+            climbs += 2 * searches
+            is_settled = _is_same(density, modes[0], best)
+            if is_settled and modes[0].hits >= CONVINCING_HITS:
+                break
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return Search(density, modes, climbs, is_settled)
