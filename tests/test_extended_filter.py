@@ -156,6 +156,9 @@ def test_draws_stay_above_the_floor_when_the_data_pull_below_it():
     y = system.signal(np.full((DATES, 4), -0.3))
     assert np.isfinite(value_and_gradients(system, y)()[0])
     assert (system.draw_states(y, np.random.default_rng(0)) > system.floor).all()
+    record = system._record(y)
+    deviations = np.sqrt(np.diagonal(record.covariance, axis1=1, axis2=2))
+    assert ((record.filtered - system.floor) / deviations).min() > -5
 
 
 def test_impossible_parameters_give_minus_infinity_and_bad_shapes_an_error():

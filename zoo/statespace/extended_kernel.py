@@ -116,8 +116,8 @@ def advance(sizes: Sizes, p: Problem, r: Record, t: int, is_tried: bool, work: A
     store(u.centre[t], centre)
     store(u.shift[t], predicted - centre)
     r.terms[t] = updating.update(sizes, p, u, t, work)
-    if t == 0 and not p.resets[0] and math.isfinite(r.terms[t]):
-        r.terms[t] += updating.truncate(size, p, u)
+    if not p.resets[0] and math.isfinite(r.terms[t]):
+        r.terms[t] += updating.truncate(size, p, u, t)
     _lift(size, p, r, t)
     return r.terms[t]
 
@@ -130,8 +130,8 @@ def retreat(
     on entry, and the date before's on leaving."""
     size = sizes[0]
     store(bar.centre, load(size, bar.shift))
-    if t == 0 and not p.resets[0]:
-        updating.truncate_bar(size, p, r.updates, bar)
+    if not p.resets[0]:
+        updating.truncate_bar(size, p, r.updates, t, bar)
     updating.update_bar(sizes, p, r.updates, t, 1.0, bar, work)
     if is_tried:
         direct, direct_covariance = work[2], work[3:]

@@ -2,7 +2,7 @@
 
 The series come one at a time, so nothing is inverted. A series of one factor alone, like a bank's
 CDS premium, is cheapest if such series come first; where that factor has a floor, its update is
-that of `floor_kernel.py`. The first date's factors are then truncated at their floors.
+that of `floor_kernel.py`. Last, the factors are truncated at or below their floors.
 """
 
 import math
@@ -20,6 +20,11 @@ from zoo.statespace.sums_kernel import Coefficients, Known, Values
 
 type Sizes = tuple[Size, Size]
 """The sizes of the state and of a group's local state."""
+
+_SLACK = 3.0
+"""In deviations. The first date's factors are cut at their floors, as their prior is. To cut there
+again on each date would count one fact many times, as an upward drift. Later cuts lie this far
+below, and so act only where the data ask for values that a factor cannot take."""
 
 
 class Factors(NamedTuple):
@@ -263,31 +268,38 @@ def update_bar(
 
 
 @loop
-def truncate(size: Size, p: Problem, u: Updates) -> float:
-    """Cut the first date's factors off at their floors, as their prior is. Adds to its term."""
-    term, P = 0.0, u.covariance[0]
+def truncate(size: Size, p: Problem, u: Updates, t: int) -> float:
+    """Returns what that adds to date t's term."""
+    term, P, is_cut = 0.0, u.covariance[t], t == 0
+    for seen in p.mask[t]:
+        is_cut = is_cut or seen != 0.0
     for j in range(len(size)):
-        i, moved = len(p.H) + j, floor_kernel.truncate(_height(p, u, 0, j), P[j, j])
-        u.pull[0, i], u.precision[0, i] = moved.pull, moved.precision
-        store(u.crossed[0, i], load(size, P[j]))
-        _move(size, u, 0, i, 1.0, True)
-        before = floor_kernel.truncate(p.m.a0[j] - p.m.floor[j], p.m.P0[j])
-        term += moved.log_density - before.log_density
+        i, height = len(p.H) + j, _height(p, u, t, j) if is_cut else math.inf
+        moved = floor_kernel.truncate(height, P[j, j], _SLACK if t else 0.0)
+        term, u.pull[t, i], u.precision[t, i] = term + moved[0], moved.pull, moved.precision
+        if moved.pull:
+            store(u.crossed[t, i], load(size, P[j]))
+            _move(size, u, t, i, 1.0, True)
+        if t == 0:
+            term -= floor_kernel.truncate(p.m.a0[j] - p.m.floor[j], p.m.P0[j], 0.0).log_density
     return term
 
 
 @loop
-def truncate_bar(size: Size, p: Problem, u: Updates, bar: Gradient) -> None:
+def truncate_bar(size: Size, p: Problem, u: Updates, t: int, bar: Gradient) -> None:
     for j in range(len(size) - 1, -1, -1):
         i = len(p.H) + j
-        _move(size, u, 0, i, -1.0, True)
-        height_bar, V_bar = floor_kernel.truncate_bar(
-            _height(p, u, 0, j), u.crossed[0, i, j], _factor_bar(size, u, 0, i, 1.0, bar)
-        )
-        _row_bar(size, u, 0, i, j, height_bar, V_bar, bar)
-        height_bar, V_bar = floor_kernel.truncate_bar(
-            p.m.a0[j] - p.m.floor[j], p.m.P0[j], Moved(-1.0, 0.0, 0.0)
-        )
-        bar.m.a0[j] += height_bar
-        bar.m.floor[j] -= height_bar
-        bar.m.P0[j] += V_bar
+        if u.pull[t, i]:
+            _move(size, u, t, i, -1.0, True)
+            moved_bar = _factor_bar(size, u, t, i, 1.0, bar)
+            height_bar, V_bar = floor_kernel.truncate_bar(
+                _height(p, u, t, j), u.crossed[t, i, j], _SLACK if t else 0.0, moved_bar
+            )
+            _row_bar(size, u, t, i, j, height_bar, V_bar, bar)
+        if t == 0:
+            height_bar, V_bar = floor_kernel.truncate_bar(
+                p.m.a0[j] - p.m.floor[j], p.m.P0[j], 0.0, Moved(-1.0, 0.0, 0.0)
+            )
+            bar.m.a0[j] += height_bar
+            bar.m.floor[j] -= height_bar
+            bar.m.P0[j] += V_bar

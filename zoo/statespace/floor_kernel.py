@@ -14,8 +14,10 @@ _NEGLIGIBLE = 1e-14
 _FLAT_BELOW = 1e-9
 _ROUNDING = 0.01
 """In standard deviations: how near its floor a mean may come before it is held above it."""
-_CLEAR = 8.0
+_CLEAR = 6.0
 """In standard deviations: a Gaussian this far above a floor has no mass below it."""
+_FAR_TAIL = -20.0
+"""In standard deviations. Beyond it, the error function loses digits."""
 _LOG_ROOT_2PI = 0.5 * math.log(2.0 * math.pi)
 
 
@@ -136,28 +138,37 @@ def measure_bar(
 
 
 @loop
-def truncate(height: float, variance: float) -> Moved:
-    """A Gaussian factor is known to lie above its floor. The density is the chance of that."""
-    if not height < _CLEAR * math.sqrt(variance):
-        return Moved(0.0, 0.0, 0.0)
-    z = height / math.sqrt(variance)
-    law = tilted(1.0, -z)
-    return Moved(
-        law.log_mass - 0.5 * z * z - _LOG_ROOT_2PI,
-        (law.mean - z) / math.sqrt(variance),
-        (1.0 - law.variance) / variance,
-    )
+def _above_zero(z: float) -> tuple[float, float, float, float]:
+    """N(z, 1) cut at zero: the log of its mass, its mean's rise, its variance's loss, and its
+    third central moment."""
+    if z < _FAR_TAIL:
+        law = tilted(1.0, -z)
+        log_mass = law.log_mass - 0.5 * z * z - _LOG_ROOT_2PI
+        return log_mass, law.mean - z, 1.0 - law.variance, law.third
+    log_mass = math.log(0.5 * math.erfc(-z / math.sqrt(2.0)))
+    rise = math.exp(-0.5 * z * z - _LOG_ROOT_2PI - log_mass)
+    return log_mass, rise, rise * (rise + z), rise * ((rise + z) * (2.0 * rise + z) - 1.0)
 
 
 @loop
-def truncate_bar(height: float, variance: float, bar: Moved) -> tuple[float, float]:
-    """Through `truncate`: the derivatives in its two arguments."""
+def truncate(height: float, variance: float, slack: float) -> Moved:
+    """A Gaussian factor is known to lie at most `slack` deviations below its floor.
+
+    The density is the chance of that.
+    """
+    if not height < (_CLEAR - slack) * math.sqrt(variance):
+        return Moved(0.0, 0.0, 0.0)
+    log_mass, rise, loss, _ = _above_zero(height / math.sqrt(variance) + slack)
+    return Moved(log_mass, rise / math.sqrt(variance), loss / variance)
+
+
+@loop
+def truncate_bar(height: float, variance: float, slack: float, bar: Moved) -> tuple[float, float]:
+    """Through `truncate`: the derivatives in its first two arguments."""
     sd = math.sqrt(variance)
-    if not height < _CLEAR * sd:
+    if not height < (_CLEAR - slack) * sd:
         return 0.0, 0.0
-    z = height / sd
-    law = tilted(1.0, -z)
-    rise, loss = law.mean - z, 1.0 - law.variance
-    z_bar = bar.log_density * rise - bar.pull * loss / sd - bar.precision * law.third / variance
+    _, rise, loss, third = _above_zero(height / sd + slack)
+    z_bar = bar.log_density * rise - bar.pull * loss / sd - bar.precision * third / variance
     direct = 0.5 * bar.pull * rise / sd + bar.precision * loss / variance
-    return z_bar / sd, -(0.5 * z_bar * z + direct) / variance
+    return z_bar / sd, -(0.5 * z_bar * height / sd + direct) / variance
