@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from copy import copy
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -55,6 +56,25 @@ class Density:
             if len(dims := model.named_vars_to_dims.get(variable.name, ())) == 1:
                 found.setdefault(dims[0], []).append(positions)
         return [np.transpose(columns) for columns in found.values() if len(columns[0]) > 1]
+
+    def known_modes(self) -> list[Array]:
+        """The model's, as points with NaN where they say nothing."""
+        model, points = self.graph.pymc, []
+        for values in self.graph.model.known_modes:
+            points.append(np.full(len(self.centre), np.nan))
+            for variable, view in zip(model.free_RVs, self._split(points[-1]), strict=True):
+                if (given := values.get(variable.name)) is None:
+                    continue
+                value: Any = given
+                if isinstance(given, dict):
+                    labels = self.graph.coords[model.named_vars_to_dims[variable.name][0]]
+                    value = [given.get(label, np.nan) for label in labels]
+                value = pt.as_tensor(np.array(value, "float64"))
+                if transform := model.rvs_to_transforms[variable]:
+                    value = transform.forward(value, *variable.owner.inputs)
+                with np.errstate(invalid="ignore"):  # outside a user's prior
+                    view[...] = value.eval(mode="FAST_COMPILE")
+        return points
 
     def with_data_of(self, graph: Graph) -> "Density":
         """For a graph that differs from this one's in its data alone. Nothing is compiled."""

@@ -106,7 +106,7 @@ def _starts(
     progress.say("Searching for posterior modes...")
     pilot = graph.model.pilot()
     searched = Density(Graph(pilot, graph.priors)) if pilot else density
-    search = find_modes(searched, searches, settings.seed, settings.cores)
+    search = find_modes(searched, searches, settings.seed, settings.cores, searched.known_modes())
     found = []
     for point, number in zip(points, search.assign(settings.chains), strict=True):
         mode = search.modes[number]

@@ -1,5 +1,6 @@
 """Search a posterior for its modes, and share the chains among those that hold its mass."""
 
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -95,12 +96,15 @@ def _hop(density: Density, point: Array, kind: int, rng: np.random.Generator) ->
     return moved if np.isfinite(density(moved)[0]) else fresh
 
 
-def find_modes(density: Density, searches: int, seed: int, cores: int) -> Search:
+def find_modes(
+    density: Density, searches: int, seed: int, cores: int, known: Sequence[Array] = ()
+) -> Search:
     """Each round climbs from `searches` scattered starts, and from as many hops.
 
     A hop often reaches a better neighbour that few scattered starts would. Two in three leave from
     the best mode, and the rest from its rivals. Rounds go on until the best has been reached twice
-    from elsewhere, and its own hops have found nothing better.
+    from elsewhere, and its own hops have found nothing better. `known` are points with NaN
+    where they say nothing, and the best mode hops to each of them too.
     """
     rng = np.random.default_rng([seed, searches])
     modes: list[Mode] = []
@@ -114,8 +118,11 @@ def find_modes(density: Density, searches: int, seed: int, cores: int) -> Search
                 rivals[i // 3 % len(rivals)] if i % 3 == 2 else best for i in range(searches)
             ]
             hops = [_hop(density, mode.point, i % 4, rng) for i, mode in enumerate(origins)]
+            for point in (np.where(np.isnan(point), best.point, point) for point in known):
+                if np.isfinite(density(point)[0]):
+                    origins, hops = [*origins, best], [*hops, point]
             modes = _merge(density, modes, list(zip(pool.map(ascend, hops), origins, strict=True)))
-            climbs += 2 * searches
+            climbs += searches + len(hops)
             is_settled = _is_same(density, modes[0], best)
             if is_settled and modes[0].hits >= CONVINCING_HITS:
                 break

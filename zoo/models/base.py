@@ -118,6 +118,8 @@ class Model(ABC):
     default_periods: ClassVar[int] = 260
     start_searches: ClassVar[int] = 0
     """If the posterior can have several modes: the least number of searches for them."""
+    known_modes: ClassVar[tuple[dict[str, dict[str, float] | float], ...]] = ()
+    """Rough values, by parameter and label, of modes that few scattered starts would reach."""
     tolerated_divergences: ClassVar[float] = 0.0
     """As a share of draws. Only for a likelihood with a sharp bend, like a factor's floor."""
     has_regressors: ClassVar[bool] = False

@@ -25,6 +25,18 @@ COORDS = {
     "slow_factor": ["treasury_slow", "credit_slow", "convenience", "swap"],
     "translated": [name for name in FACTORS if name != "convenience"],
 }
+FAST_SWAP_FACTOR: dict[str, Any] = {
+    "inflow": {"credit_slow": 0.01, "swap": 4.5},
+    "reversion_gap": {"credit": 0.4},
+    "sigma": {"credit_slow": 3.0, "credit_fast": 1.5, "swap": 1.2},
+    "variance_rise": {"credit_slow": 0.4, "credit_fast": 0.3},
+    "sharpe": {"credit_slow": -1.0, "credit_fast": 0.0},
+    "drift_Q": {"credit_slow": 0.0, "swap": -0.4},
+    "loss_step": {"aaa": 0.01},
+    "credit_on_treasury": 0.4,
+}
+"""A mode of dollar data, far out in the priors: the swap factor takes LIBOR's short-lived moves
+over from the fast credit factor, and the slow one rests on its floor outside recessions."""
 _SLOW, _FAST = np.eye(6)[[0, 2, 4, 5]], np.eye(6)[[1, 3]]
 _TRANSLATED = np.eye(6)[[0, 1, 2, 3, 5]]
 _ORDER_SOFTNESS = 0.01

@@ -86,7 +86,8 @@ class SwapSpread(Model):
     spread = "swap minus Treasury par"
     Options = SwapOptions
     default_periods = 472
-    start_searches = 6
+    start_searches = 8
+    known_modes = (swap_factors.FAST_SWAP_FACTOR,)
     tolerated_divergences = 0.005
     headline = "convenience"
     featured = ("riskless_distance", "credit_premium")
