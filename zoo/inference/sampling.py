@@ -111,7 +111,7 @@ def _starts(
     for point, number in zip(points, search.assign(settings.chains), strict=True):
         mode = search.modes[number]
         views = density.by_name(point)
-        for name, values in searched.by_name(mode.nearby(rng)).items():
+        for name, values in searched.by_name(mode.nearby(searched, rng)).items():
             views[name][...] = values
         found.append(Start(point, None if pilot else mode.axes))
     return found, search

@@ -47,8 +47,13 @@ class Mode:
         """By Laplace's approximation, up to a constant that all modes share."""
         return self.log_density + float(np.log(np.linalg.norm(self.axes, axis=0)).sum())
 
-    def nearby(self, rng: np.random.Generator) -> Array:
-        return self.point + self.scale * rng.standard_normal(len(self.point))
+    def nearby(self, density: Density, rng: np.random.Generator) -> Array:
+        """A point of this mode. One that is twice as far down as a typical draw may lie beyond a
+        cliff, where a non-linear filter has changed its course, so it is drawn nearer."""
+        step = self.scale * rng.standard_normal(len(self.point))
+        while density(self.point + step)[0] < self.log_density - len(step) - 5:
+            step /= 2
+        return self.point + step
 
 
 class Start(NamedTuple):
