@@ -6,13 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.io.series import tenor_years
-
-
-def main_tenor(tenors: Sequence[str]) -> str:
-    """The one that markets quote: nearest to 3 months on a money-market curve, else to 10 years."""
-    usual = 0.25 if max(map(tenor_years, tenors)) <= 1 else 10
-    return min(tenors, key=lambda tenor: abs(tenor_years(tenor) - usual))
+from zoo.io.series import main_tenor
 
 
 def _number(value: float) -> str:

@@ -10,6 +10,7 @@ from zoo.inference import paths
 from zoo.inference.progress import Progress
 from zoo.inference.search import CONTENDS_WITHIN, CONVINCING_HITS, Search
 from zoo.inference.store import with_parameters
+from zoo.io.series import main_tenor
 
 REPORTED_WITHIN = 20.0
 """In log mass. The model is too rough for a smaller lead than this to settle the matter."""
@@ -40,13 +41,14 @@ def _answers(search: Search, count: int, seed: int, cores: int) -> xr.DataArray:
 
 def _in_words(theirs: xr.DataArray, ours: xr.DataArray, gap: xr.DataArray, depth: float) -> str:
     """One component's rival answer (date, tenor) beside our draws, where `gap` is largest."""
-    date, tenor = np.unravel_index(np.argmax(gap.values), gap.shape)
-    theirs, ours = theirs.isel(tenor=tenor), ours.isel(tenor=tenor)
+    tenor = main_tenor(gap["tenor"].values[gap.any("date").values].tolist())
+    theirs, ours, gap = (values.sel(tenor=tenor) for values in (theirs, ours, gap))
+    date = int(np.argmax(gap.values))
     here = ours.isel(date=date)
     day = np.datetime_as_string(here["date"].values, "D")
     lower, upper = np.quantile(here, [0.05, 0.95])
     return (
-        f"A mode with {depth:.1f} log units less mass puts {theirs['tenor'].item()} "
+        f"A mode with {depth:.1f} log units less mass puts {tenor} "
         f"{theirs['component'].item()} at {theirs[date]:.0f} bp on "
         f"{day}, and at {theirs.mean():.0f} on average. "
         f"The best mode has {here.mean():.0f} ({lower:.0f} to {upper:.0f}) and {ours.mean():.0f}."

@@ -1,6 +1,7 @@
 """Series names: `role:tenor`, `role:name:tenor` or `proxy:name`."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
@@ -37,6 +38,12 @@ def _exact_years(tenor: str) -> Fraction:
     if not match or not float(match[1]):
         raise ValueError(f"'{tenor}' is not a tenor. Write it like 1d, 1w, 3m or 5y")
     return Fraction(match[1]) * _YEARS_PER[match[2][0]]
+
+
+def main_tenor(tenors: Sequence[str]) -> str:
+    """The one that markets quote: nearest to 3 months on a money-market curve, else to 10 years."""
+    usual = 0.25 if max(map(tenor_years, tenors)) <= 1 else 10
+    return min(tenors, key=lambda tenor: abs(tenor_years(tenor) - usual))
 
 
 def is_tenor(text: str) -> bool:
