@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from samples import quick_fit, small_fit, small_frame
+from samples import quick_fit, small_fit, small_frame, small_simulation
 
 import zoo
 from zoo.api import graph_of
@@ -70,9 +70,17 @@ def test_daily_data_with_gaps_and_several_tenors_can_be_fitted():
 
 def test_default_probabilities_are_about_premium_over_loss():
     fit = small_fit(NAME)
-    lost = (fit.draws("default_probability") * fit.tree["paths"]["loss"]).mean("sample")
-    # They differ by an eighth of a year's drift, which one tenor leaves wide open.
-    assert_allclose(lost, small_frame(NAME).filter(like="cds:"), rtol=0.15)
+    paths = fit.tree["paths"].to_dataset()
+    lost = -100 * np.log1p(-fit.draws("default_probability") / 100) * paths["loss"]
+    # A premium averages the loss rate over four quarters' ends, and a probability over the year.
+    # So the premium is higher by an eighth of that rate's expected rise.
+    kappa, banks = paths["pricing_reversion"], paths["bank"].values
+    now = paths["states"].sel(state=banks).rename(state="bank")
+    rise = (paths["pricing_drift"] / kappa - now) * -np.expm1(-kappa)
+    rise *= 4 / sum(np.exp(-kappa * quarter / 4) for quarter in (1, 2, 3, 4))  # the factor's unit
+    quoted = (lost + rise / 8).mean("sample") * 360 / 365
+    noise = float(small_simulation(NAME).parameters["noise"].sel(noise_group="cds"))
+    assert_allclose(quoted, small_frame(NAME).filter(like="cds:"), rtol=0, atol=4 * noise)
 
 
 def test_newey_west_equals_statsmodels():
@@ -108,9 +116,13 @@ def test_the_regression_finds_the_simulated_slope_and_carries_the_premiums_doubt
         proxy_regressions(premium, simulation.panel, "funding").sel(cell).values
         for premium in (truth, truth * doubt)
     )
-    # The proxy's noise attenuates the slope a little.
-    assert known.mean() == pytest.approx(100 / PROXY_SLOPES["proxy:funding"], rel=0.15)
-    assert unsure.std() == pytest.approx(np.hypot(known.std(), 0.2 * known.mean()), rel=0.15)
+    # The proxy's noise attenuates the slope by the share of the proxy's variance that it makes.
+    signal = PROXY_SLOPES["proxy:funding"] * simulation.states.values[:, -1]
+    reliability = signal.var() / simulation.panel.frame["proxy:funding"].var()
+    expected = reliability * 100 / PROXY_SLOPES["proxy:funding"]
+    assert known.mean() == pytest.approx(expected, abs=3 * known.std())
+    error = (2 * len(doubt)) ** -0.5  # of a deviation from this many draws
+    assert unsure.std() == pytest.approx(np.hypot(known.std(), 0.2 * known.mean()), rel=4 * error)
 
 
 def test_the_outputs_on_proxies():
@@ -119,7 +131,12 @@ def test_the_outputs_on_proxies():
     found = fit.bands("proxy_regression").sel(cell).squeeze()
     truth = fit.decompose()["mean"].sel(component="liquidity").squeeze()
     slope = np.polyfit(small_frame(NAME)["proxy:funding"], truth, 1)[0]
-    assert found["lower"] < slope < found["upper"]
+    # The fixing was priced from 20 banks. With three, their own credit swamps the liquidity part,
+    # so the band may hold zero. The test above finds the true slope.
+    assert found["lower"] < slope < found["upper"] < 2 * 100 / PROXY_SLOPES["proxy:funding"]
+    # A slope is linear in the path, so its mean is the mean path's, up to Monte Carlo error.
+    drawn = fit.draws("proxy_regression").sel(cell)
+    assert abs(drawn.mean() - slope) < 4 * drawn.std() / drawn.size**0.5
     assert_allclose(fit.draws("risk_premium_variance").sum("shock"), 100)
     with pytest.raises(zoo.InputError, match="unknown proxy 'vix'"):
         fit.with_options({"drivers": "vix"}).bands("risk_premium_variance")

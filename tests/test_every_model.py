@@ -1,5 +1,7 @@
 """What every registered model must do. A new model is picked up without a change here."""
 
+from functools import cache
+
 import arviz as az
 import numpy as np
 import pymc as pm
@@ -18,6 +20,7 @@ def name(request):
     return request.param
 
 
+@cache
 def build(name):
     return zoo.build(name, small_frame(name), options=small_simulation(name).options)
 
@@ -43,10 +46,7 @@ def test_it_is_an_ordinary_pymc_model(name):
     prior = pm.sample_prior_predictive(3, model=model, random_seed=1, backend="FAST_COMPILE")
     drawn = prior["prior_predictive"]["y"].isel(chain=0)
     observed = small_fit(name).tree["observed_data"]["y"]
-    is_whole = (drawn.notnull().values == observed.notnull().values).all(axis=(1, 2))
-    # A square-root factor that explodes under Q can make a long price infinite.
-    assert is_whole.sum() >= (2 if name == "swap-spread" else 3)
-    drawn = drawn[is_whole]
+    assert (np.isfinite(drawn).values == observed.notnull().values).all()
     assert drawn.std("draw").min() > 0
     assert "y" in pm.model_to_mermaid(model)
 
@@ -85,7 +85,8 @@ def test_components_add_up_in_every_draw(name):
     residual = draws.sel(component="residual").mean("sample")
     assert abs(residual.mean()) < 5
     noise = total.isel(sample=0) - small_simulation(name).components.sum("component")
-    assert residual.std() < max(15, 1.1 * noise.std())
+    # It is the true noise plus the fit's own error, which may add a fifth to its variance.
+    assert residual.var() < 1.2 * noise.var()
 
 
 def test_every_output_has_ordered_bands_and_a_plot(name):
@@ -123,6 +124,10 @@ def test_forecasts_start_from_the_sample_and_fan_out(name):
     assert (np.diff(ahead["date"], prepend=last["date"].values) == np.timedelta64(7, "D")).all()
     first = ahead.isel(date=0)
     assert ((first["lower"] < last) & (last < first["upper"])).all()
+    parts = forecast.isel(date=0).drop_sel(component=["residual", "total"], errors="ignore")
+    now, has_band = draws.median("sample"), parts["upper"] > parts["lower"]
+    assert has_band.isel(component=0).all()
+    assert (((parts["lower"] < now) & (now < parts["upper"])) | ~has_band).all()
     width = (ahead["upper"] - ahead["lower"]).mean("tenor")
     assert width[-1] > width[0]
 
@@ -131,7 +136,8 @@ def test_it_can_be_checked(name):
     check = small_fit(name).check()
     assert check.sensitivity.notnull().all(axis=None)
     assert check.sensitivity["kind"].iloc[:2].tolist() == ["answer"] * 2
-    assert (abs(check.loo_pit - 0.5) < 0.45).mean() == pytest.approx(0.9, abs=0.06)
+    limit = min(0.06, 4 * (0.9 * 0.1 / check.loo_pit.size) ** 0.5)  # four binomial errors at most
+    assert (abs(check.loo_pit - 0.5) < 0.45).mean() == pytest.approx(0.9, abs=limit)
     residuals = check.predictive.loc["posterior"].filter(like="residual", axis=0)
     assert residuals["share_above"].between(0.005, 0.995).all()  # the model is the true one
 

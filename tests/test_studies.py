@@ -1,4 +1,3 @@
-import io
 import shutil
 from pathlib import Path
 
@@ -292,8 +291,7 @@ def test_a_run_writes_everything_and_resumes(cli, tmp_path):
     assert len(pd.read_csv(out / "comparison.csv")) == 2
     assert pd.read_csv(out / "tvp-truthful-events.csv")["event"].unique().tolist() == ["early"]
     bands = (out / "tvp-truthful-bands.csv").read_text()
-    printed = cli("decompose", out / "tvp-truthful.nc").out
-    pd.testing.assert_frame_equal(*(pd.read_csv(io.StringIO(text)) for text in (bands, printed)))
+    assert bands == cli("decompose", out / "tvp-truthful.nc").out
 
     shutil.move(out / "tvp-truthful.nc", tmp_path)  # as if interrupted, and resumed on a cluster
     with local_cluster(n_workers=1, processes=False, protocol="tcp") as cluster:

@@ -1,4 +1,5 @@
 import numpy as np
+import pymc as pm
 import pytest
 from numpy.testing import assert_allclose
 from samples import small_fit, small_frame, small_simulation, system_at_truth
@@ -104,6 +105,18 @@ def test_labels_cannot_switch_and_no_factor_can_cross_its_floor():
         assert reversion[0] < reversion[1] and reversion[2] < reversion[3]
         assert (kept["pricing_drift"] - reversion * system.floor > 0).all()
         assert (system.drift + system.persistence * system.floor > system.floor).all()
+
+
+def test_the_priors_seldom_give_infinite_prices():
+    """A factor that explodes under Q can make a long price infinite, and such a draw is lost."""
+    graph = graph_of(NAME, small_frame(NAME), None, None, False)
+    rng, count = np.random.default_rng(0), 200
+    variables = [graph.parameters[name] for name in graph.sampled]
+    drawn = pm.draw(variables, count, random_seed=rng, mode="FAST_COMPILE")
+    systems = Evaluator(graph)(dict(zip(graph.sampled, drawn, strict=True)))
+    with np.errstate(all="ignore"):
+        panels = [system.simulate(len(graph.model.observed), rng)[1] for system, _ in systems]
+    assert np.mean([not np.isfinite(panel).all() for panel in panels]) < 0.05
 
 
 def test_a_generator_file_is_kept_in_the_options(tmp_path):
