@@ -6,12 +6,14 @@ from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import pytest
+import thrift
 from hypothesis import settings
 
 from zoo.cli import main
 from zoo.io import fetch
 
 plt.switch_backend("agg")
+thrift.collect_rarely()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")

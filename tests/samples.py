@@ -5,10 +5,12 @@ from functools import cache
 from pathlib import Path
 
 import pytest
+import thrift
 
 import zoo
 from zoo.api import graph_of
 from zoo.inference.graph import Evaluator
+from zoo.inference.sampling import Settings
 
 STORED_FIT = Path(__file__).parent / "stored" / "format-1" / "tvp-misreporting.nc"
 FEW_BANKS = ("sim01", "sim05", "sim17")  # one leaves, one stays and one enters
@@ -31,7 +33,10 @@ def small_frame(model="tvp-misreporting"):
 def quick_fit(model, data, **settings):
     """Too short to pass the diagnostics, which these tests do not need."""
     short = {"draws": 100, "tune": 150, "chains": 2, "paths": 100, "seed": 1, "progress": False}
-    with warnings.catch_warnings():
+    # Some models take far smaller steps, only to avoid the divergences that would fail them.
+    short["target_accept"] = Settings.target_accept
+    with warnings.catch_warnings(), pytest.MonkeyPatch.context() as patch:
+        thrift.shorten_searches(patch.setattr)
         warnings.simplefilter("ignore", zoo.ZooWarning)
         return zoo.fit(model, data, **short | settings)
 
@@ -42,7 +47,16 @@ def small_fit(model):
 
 
 def system_at_truth(name, frame=None, **options):
-    graph = graph_of(name, small_frame(name) if frame is None else frame, None, options, False)
+    return _small_system(name, **options) if frame is None else _system(name, frame, options)
+
+
+@cache
+def _small_system(name, **options):
+    return _system(name, small_frame(name), options)
+
+
+def _system(name, frame, options):
+    graph = graph_of(name, frame, None, options, False)
     truth = small_simulation(name).parameters
     truth = truth.sel({d: list(graph.coords[d]) for d in ("bank", "series") if d in truth.dims})
     [(system, _)] = Evaluator(graph)({key: truth[key].values[None] for key in graph.sampled})

@@ -14,19 +14,20 @@ from scipy.special import logsumexp, softmax
 from zoo.statespace.breaks import UnknownBreak
 
 pytestmark = pytest.mark.xdist_group("filters")
+STATES = 6  # as in afns6-regime, so that the kernel is compiled once
 
 
 def case(seed=0, dates=10):
     """Two regimes with two time steps each, close enough for many break dates to matter."""
     rng = np.random.default_rng(seed)
-    arrays = random_system(rng, "per_date", 4).arrays()
+    arrays = random_system(rng, "per_date", 4, n=STATES).arrays()
     for name in MATRICES[:6]:
         arrays[name] = 0.85 * arrays[name][0] + 0.15 * arrays[name]
     arrays["measurement_index"] = np.repeat([[0], [1]], dates, axis=1)
     arrays["step_index"] = rng.integers(0, 2, dates) + np.array([[0], [2]])
     prior = np.r_[0, rng.random(dates - 1)] * (np.arange(dates) != 4)
     with np.errstate(divide="ignore"):
-        system = UnknownBreak(n_states=3, log_prior=np.log(prior / prior.sum()), **arrays)
+        system = UnknownBreak(n_states=STATES, log_prior=np.log(prior / prior.sum()), **arrays)
     return system, with_gaps(rng, system.simulate(dates, rng)[1])
 
 
@@ -36,7 +37,7 @@ def compiled_score():
         k: pt.tensor(dtype=v.dtype, shape=(None,) * v.ndim) for k, v in case()[0].arrays().items()
     }
     y, mask = pt.matrix(), pt.matrix()
-    value = UnknownBreak(n_states=3, **arrays).log_likelihood(y, mask)
+    value = UnknownBreak(n_states=STATES, **arrays).log_likelihood(y, mask)
     gradients = pt.grad(value, [arrays[name] for name in MATRICES])
     return pytensor.function([*arrays.values(), y, mask], [value, *gradients])
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import thrift
 import typer
 from samples import quick_fit, small_fit, small_frame
 
@@ -77,6 +78,7 @@ def readers_folder(tmp_path, monkeypatch, server):
             object.__setattr__(settings, name, min(getattr(settings, name), most))
         checked(settings)
 
+    thrift.shorten_searches(monkeypatch.setattr)
     monkeypatch.setattr(Settings, "__post_init__", capped)
     monkeypatch.setattr(calibration, "calibrate", lambda p, _, runner: calibrate(p, 2, runner))
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)
@@ -94,6 +96,7 @@ def test_commands_run(page, cli, readers_folder):
                 assert Path(words[words.index("--out") + 1]).exists(), words
     if page == "README.md":
         assert "The answer" in Path("zoo-demo/report.html").read_text()
+        assert Path("zoo-demo/bands.png").stat().st_size > 10_000
 
 
 def test_other_commands_are_run_elsewhere_or_name_what_exists():

@@ -1,0 +1,20 @@
+"""Savings of the quick tests, here and in the kernels that run their notebooks."""
+
+import gc
+
+from zoo.models import registry
+
+MOST_SEARCHES = 4
+"""Starts in a round of the search for modes: the fewest that make every kind of hop."""
+
+
+def collect_rarely():
+    """Graphs are many small objects, which Python's default thresholds walk over and over."""
+    gc.set_threshold(100_000, 20, 20)
+
+
+def shorten_searches(set_attribute):
+    """Like short chains. A search still goes on, for some rounds, until it confirms its best."""
+    for model in map(registry.model_class, registry.names()):
+        if model.start_searches > MOST_SEARCHES and model.__module__.startswith("zoo."):
+            set_attribute(model, "start_searches", MOST_SEARCHES)
