@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from zoo.analysis.scores import Fitted
 
 UNITS = ("date", "cell", "series", "bank", "future")
+LOW_RANK_TUNE = 200
+"""With less warm-up than this, low-rank adaptation costs more gradients than it saves."""
 
 
 def labels_of(fits: Mapping[str, Fit]) -> dict[str, Any]:
@@ -242,6 +244,7 @@ def calibrate(
     from zoo.inference.sampling import Settings, check_count
 
     check_count("replicates", replicates, 2)
+    check_count("tune", tune, 10)
     if data is None:
         simulation = api.simulate(model, seed=seed, periods=periods or 52)
         data, options = simulation.panel, simulation.options | dict(options or {})
@@ -256,6 +259,8 @@ def calibrate(
         "cores": 1,
         "paths": 200,
     }
+    if tune < LOW_RANK_TUNE:
+        chosen["adaptation"] = "diag"
     if target_accept is not None:
         chosen["target_accept"] = target_accept
     problem = Problem(
