@@ -1,181 +1,318 @@
-"""Default settings on real data and at full size. `pytest -m slow -s` prints the figures.
+"""Every claim of docs/results.md, on real data and at full size. `pytest -m slow -s` prints them.
 
-Set ZOO_KEEP_FITS to a folder to keep the fits.
+With ZOO_KEEP_FITS set to a folder, fits are kept there and used again: empty it when code changes.
 """
 
 import itertools
 import os
 import re
 from pathlib import Path
-from resource import RUSAGE_SELF, getrusage
 
 import arviz as az
 import numpy as np
 import pytest
+import xarray as xr
+from published import mismatch
 
 import zoo
 from zoo.io.study import load_study
 from zoo.io.study_panel import build_panel
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::zoo.ZooWarning")]
+SHORT = {"draws": 300, "tune": 300, "chains": 2, "paths": 600}
+IN_DEVIATIONS = 0.4
+"""With 400 effective draws, a 5% quantile's error is 0.1 deviations. Two runs differ by 0.15."""
 
 
-def fit(model, data, seed=1, **options):
-    result = zoo.fit(model, data, seed=seed, options=options, progress=False)
+@pytest.fixture
+def claim():
+    """Checks figures against the page. All are printed, and any mismatch fails at the end."""
+    wrong = []
+
+    def check(anchor, measured, within):
+        print(anchor, np.round(np.array(measured, float), 3))
+        wrong.append(mismatch(anchor, measured, within))
+
+    yield check
+    assert not any(wrong), "\n".join(filter(None, wrong))
+
+
+def sample(model, data, seed=1, settings=None, **options):
+    test = re.sub(r"\W+", "_", os.environ["PYTEST_CURRENT_TEST"].split("::")[1])
+    name = "-".join([model, getattr(data, "stem", test), *options, str(seed)])
+    kept = (folder := os.environ.get("ZOO_KEEP_FITS")) and Path(folder) / f"{name}.nc"
+    if kept and kept.exists():
+        return zoo.load(kept)
+    result = zoo.fit(model, data, seed=seed, options=options, progress=False, **settings or {})
     print(f"\n{result}\n{result.tree.attrs['seconds']}", *result.notes, sep="\n")
-    steps = result.tree["sample_stats"]["n_steps"].mean().item()
-    print(f"{steps:.0f} steps a draw; peak {getrusage(RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB so far")
-    if folder := os.environ.get("ZOO_KEEP_FITS"):
-        test = re.sub(r"\W+", "_", os.environ["PYTEST_CURRENT_TEST"].split("::")[1])
-        result.save(Path(folder) / f"{test}{'_'.join([model, *options, str(seed)])}.nc")
-    assert result.diagnostics.ok
+    if kept:
+        result.save(kept)
     return result
 
 
+def fit(*arguments, **options):
+    result = sample(*arguments, **options)
+    assert result.diagnostics.ok, result.diagnostics
+    assert result.diagnostics.search_confirmed
+    return result
+
+
+def interval(draws):
+    """The mean with its 90% interval, and the Monte Carlo error allowed in them."""
+    draws = np.ravel(draws)
+    return [draws.mean(), *np.quantile(draws, [0.05, 0.95])], IN_DEVIATIONS * draws.std()
+
+
+def centre(draws):
+    draws = draws.stack(sample=["chain", "draw"]) if "chain" in draws.dims else draws
+    return draws.mean("sample").values, IN_DEVIATIONS * draws.std("sample").values
+
+
+def average(result, component, tenor):
+    """Draws of a component's mean over the dates that have a spread."""
+    draws = result.draws().sel(tenor=tenor)
+    return draws.sel(component=component).where(draws.sel(component="total").notnull()).mean("date")
+
+
+def difference(first, second, **how):
+    """How far the first fit's score leads, and that lead's `dse_serial`."""
+    table = zoo.cross_validate([first, second], progress=False, **how).table
+    return [
+        table.loc[first.model, "elpd"] - table.loc[second.model, "elpd"],
+        table.dse_serial.max(),
+    ]
+
+
+def share_like_a_draws(draws_inside, truth_inside):
+    """The share of the truth that lies inside, which must be usual for a posterior draw.
+
+    Errors persist over dates, so one panel's share is far from 90% more often than a binomial's.
+    But if the posterior is right, the truth is one more draw. A right one fails once in 200.
+    """
+    share, shares = (
+        float(truth_inside.mean()),
+        draws_inside.mean(set(draws_inside.dims) - {"sample"}),
+    )
+    assert share >= float(shares.quantile(0.005)), f"{share:.2f} is less than any draw's"
+    return share
+
+
 def coverage(result, simulation, component):
-    band = result.decompose().sel(component=component)
+    band, draws = (x.sel(component=component) for x in (result.decompose(), result.draws()))
     truth = simulation.components.sel(component=component)
-    inside = (band["lower"] <= truth) & (truth <= band["upper"])
-    return float(inside.where(truth.notnull()).mean())
+    inside = [
+        ((band.lower <= x) & (x <= band.upper)).where(truth.notnull()) for x in (draws, truth)
+    ]
+    return share_like_a_draws(*inside)
 
 
-def test_tvp_models_on_real_submissions(shared):
+def recovery(result, truth):
+    """How many true parameters lie within 1.645 posterior deviations, and how many there are."""
+    draws = result.tree["posterior"].to_dataset()[list(truth)].stack(sample=["chain", "draw"])
+    mean, sd = draws.mean("sample"), draws.std("sample")
+    drawn = (abs(draws - mean) / sd).to_stacked_array("parameter", ["sample"])
+    true = np.concatenate([gap.values.ravel() for gap in (abs(truth - mean) / sd).values()])
+    share_like_a_draws(drawn < 1.645, true < 1.645)
+    # Table 7 changes one entry of K by 24, five prior deviations, and 33 weeks cannot show that.
+    assert (true >= 4).sum() <= (result.model == "afns6-regime")
+    return [(true < 1.645).sum(), len(true)]
+
+
+def test_tvp_models_on_real_submissions(shared, claim):
     names = ("tvp-misreporting", "tvp-truthful", "tvp-constant")
-    fits = [fit(name, shared("panels/usd_libor_panel.csv")) for name in names]
-    for refits in (0, 15):
-        result = zoo.cross_validate(fits, refits=refits, progress=False)
-        print(result.table.to_string(), *result.notes, sep="\n")
-        assert result.table.index[0] == "tvp-misreporting"
-    scores = result.pointwise.to_dataframe()
-    print(scores[scores["refitted"]].to_string(float_format="%.2f"))
-    assert (scores["reliable"] | scores["refitted"]).all()
+    full, truthful, constant = (fit(name, shared("panels/usd_libor_panel.csv")) for name in names)
+    for result in (full, truthful):
+        noise = result.tree["posterior"]["noise"].stack(sample=["chain", "draw"])
+        found = [
+            centre(100 * np.sqrt((noise**2).mean(set(noise.dims) - {"sample"}))),
+            interval(result.draws("phi").mean("date")),
+            interval(average(result, "liquidity", "3m")),
+        ]
+        errors = np.concatenate([np.broadcast_to(error, np.size(x)) for x, error in found])
+        claim(f"| `{result.model}`, 2008 |", np.hstack([x for x, _ in found]), errors)
+    credit = full.draws().sel(component="credit", tenor="3m", date=slice(None, "2008-08-31"))
+    assert credit.mean() < 0
+    for other in (truthful, constant):
+        lead = difference(full, other, refits=15)
+        claim(f"| `tvp-misreporting` | `{other.model}` |", lead, 0.5 * lead[1])
 
 
-def test_tvp_bands_cover_the_truth_at_the_papers_size():
+def test_tvp_bands_cover_the_truth_at_the_papers_size(claim):
     covered = []
     for seed in (2, 3, 4):
         simulation = zoo.simulate("tvp-misreporting", seed=seed)
         result = fit("tvp-misreporting", simulation.panel, seed)
-        covered.append(coverage(result, simulation, "liquidity"))
-        print(f"seed {seed}: 90% liquidity bands cover {covered[-1]:.3f}")
-    # Errors persist over dates and are shared by tenors, so one panel is few independent trials.
-    assert 0.8 < np.mean(covered) < 0.98
+        covered.append(100 * coverage(result, simulation, "liquidity"))
+        if seed == 2:
+            others = [coverage(result, simulation, part) for part in ("credit", "misreporting")]
+            claim("the credit and the misreporting bands covered", 100 * np.array(others), 5)
+    claim("the liquidity bands covered", covered, 5)
 
 
-def misses(result, truth):
-    """How many posterior standard deviations each true parameter lies from its posterior mean."""
-    draws = result.tree["posterior"].to_dataset()[list(truth)]
-    gaps = (draws.mean(["chain", "draw"]) - truth) / draws.std(["chain", "draw"])
-    return np.abs(np.concatenate([gap.values.ravel() for gap in gaps.values()]))
-
-
-def check_recovery(name, component="liquidity", **options):
+def check_recovery(name, claim):
     simulation = zoo.simulate(name, seed=2)
-    result = fit(name, simulation.panel, **options)
-    gaps = misses(result, simulation.parameters)
-    print(
-        f"{(gaps < 1.645).sum()} of {len(gaps)} parameters within 1.645 sd, worst {gaps.max():.1f}"
+    result = fit(name, simulation.panel)
+    covered = coverage(result, simulation, "term_premium" if name == "afns3" else "liquidity")
+    claim(
+        f"| `{name}`, simulated |",
+        [*recovery(result, simulation.parameters), covered],
+        [3, 0, 0.05],
     )
-    print(f"90% {component} bands cover {coverage(result, simulation, component):.3f}")
-    assert (gaps < 1.645).mean() > 0.7
-    # Table 7 changes one entry of K by 24, five prior deviations, and 33 weeks cannot show that.
-    assert (gaps >= 4).sum() <= (name == "afns6-regime")
     return result, simulation
 
 
 @pytest.mark.parametrize("name", ["afns3", "afns6-regime", "afns7"])
-def test_afns_parameters_are_recovered_at_the_papers_size(name):
-    check_recovery(name, "term_premium" if name == "afns3" else "liquidity")
+def test_afns_parameters_are_recovered_at_the_papers_size(name, claim):
+    check_recovery(name, claim)
 
 
-def test_afns6_is_recovered_and_loo_sees_no_break_where_there_is_none():
-    plain, simulation = check_recovery("afns6")
-    table = zoo.compare([plain, fit("afns6-regime", simulation.panel)])
-    print(table.to_string())
-    assert -table.loc["afns6", "elpd_diff"] <= table.loc["afns6", "dse"]
+def test_afns6_is_recovered_and_loo_sees_no_break_where_there_is_none(claim):
+    plain, simulation = check_recovery("afns6", claim)
+    lead, error = difference(plain, fit("afns6-regime", simulation.panel))
+    assert lead > -error
 
 
-@pytest.mark.filterwarnings("ignore:LOO is unreliable")
 def test_a_large_break_is_preferred_and_dated():
     large = {"alpha_change": -0.5, "theta_change": -1.0, "log_sigma_change": np.log(3)}
     panel = zoo.simulate("afns6-regime", seed=2, parameters=large).panel
-    unknown = fit("afns6-regime", panel, **{"break": "unknown"})
-    print(unknown.notes[-1])
-    assert (
-        unknown.bands("break_date")["mean"].sel(date=slice("2007-12-07", "2007-12-21")).sum() > 0.9
-    )
+    chance = fit("afns6-regime", panel, **{"break": "unknown"}).bands("break_date")["mean"]
+    assert chance.sel(date=slice("2007-12-07", "2007-12-21")).sum() > 0.9
     table = zoo.compare([fit("afns6", panel), fit("afns6-regime", panel)])
-    print(table.to_string())
     assert -table.loc["afns6", "elpd_diff"] > 2 * table.loc["afns6", "dse"]
 
 
-@pytest.mark.parametrize("name", ["afns3", "afns6", "afns6-regime", "afns7"])
-def test_afns_models_converge_on_real_data(shared, name):
-    fit(name, shared("panels/usd_afns_ois.csv" if name == "afns7" else "panels/usd_afns.csv"))
+def effect(result):
+    return interval(result.draws("average_effect").sel(tenor="3m"))
 
 
-def mean_liquidity(result):
-    """The average 6m liquidity part: its posterior mean, deviation and Monte Carlo error."""
-    draws = result.draws().sel(component="liquidity", tenor="6m").mean("date").values
-    by_chain = draws.reshape(result.settings["chains"], -1)
-    return draws.mean(), draws.std(), float(az.mcse(by_chain))
+def test_afns6_on_real_data(shared, claim):
+    result = fit("afns6", shared("panels/usd_afns.csv"))
+    draws = result.tree["posterior"]
+    claim("| lambda_T |", *centre(draws["lambda_T"]))
+    claim(
+        "curvature, percent |", *centre(draws["sigma"].sel(state=["level", "slope", "curvature"]))
+    )
+    claim("LIBOR's noise, bp |", *centre(100 * draws["noise"].sel(noise_group="interbank:6m")))
+    claim("from the paper's event date, bp |", *effect(result))
+    liquidity = result.draws().sel(component="liquidity", tenor="3m")
+    claim(
+        "| mean 3m liquidity once bonds start, bp |",
+        *interval(liquidity.loc[:, "1997":].mean("date")),
+    )
+    early = liquidity.sel(date=slice(None, "1996"))
+    lowest = early.isel(date=int(early.mean("sample").argmin("date")))
+    claim("liquidity part falls to", *interval(lowest))
 
 
-@pytest.mark.parametrize("name", ["quadratic", "affine-spread"])
-def test_spread_models_give_one_answer_from_three_seeds(shared, name):
-    found = [
-        mean_liquidity(fit(name, shared("panels/eur_spreads.csv"), seed)) for seed in (1, 2, 3)
-    ]
-    print(np.round(found, 2))
-    means, _, errors = np.transpose(found)
-    assert np.abs(means - means.mean()).max() < 4 * errors.max()
+def test_afns7_on_real_data(shared, claim):
+    result = fit("afns7", shared("panels/usd_afns_ois.csv"))
+    for part in ("convenience", "credit", "liquidity"):
+        claim(f"| 3m {part} |", *interval(average(result, part, "3m")))
+
+
+def test_a_known_break_on_real_data(shared, claim):
+    plain, regime = (fit(name, shared("panels/usd_afns.csv")) for name in ("afns6", "afns6-regime"))
+    claim("`afns6-regime` gives an effect of", *effect(regime))
+    lead = difference(plain, regime)
+    claim("| `afns6` | `afns6-regime` |", lead, 0.5 * lead[1])
+    assert lead[0] > -2 * lead[1]
+
+
+def test_an_unknown_break_has_no_usable_answer_on_real_data(shared):
+    options = {"break": "unknown", "day_count": "paper"}
+    verdict = sample("afns6-regime", shared("panels/usd_afns.csv"), **options).diagnostics
+    assert not verdict.ok or verdict.doubts
+
+
+def test_spread_models_on_the_papers_weeks(shared, claim):
+    panel = shared("panels/eur_spreads.csv")
+    quadratic, affine = fit("quadratic", panel), fit("affine-spread", panel)
+    for part in ("liquidity", "credit", "interaction", "constant"):
+        claim(f"| 6m {part} |", *interval(average(quadratic, part, "6m")))
+    claim("| pricing noise |", *interval(100 * quadratic.tree["posterior"]["noise"]))
+    claim("almost unknown:", *interval(average(affine, "liquidity", "6m")))
+    lead = difference(quadratic, affine)
+    claim("| `quadratic` | `affine-spread` |", lead, 0.5 * lead[1])
+
+
+@pytest.mark.parametrize(
+    "panel", ["eur_spreads", "eur_spreads_2020", "usd_spreads_2020", "usd_cp_spreads_2019_2025"]
+)
+def test_six_seeds_give_one_answer(shared, claim, panel):
+    fits = [sample("quadratic", shared(f"panels/{panel}.csv"), s, SHORT) for s in range(1, 7)]
+    means, errors = [], []
+    for result in fits:
+        draws = result.draws().sel(tenor="3m")
+        peak = draws.sel(component="total").isel(sample=0).idxmax("date")
+        liquidity = draws.sel(component="liquidity")
+        both = xr.concat([liquidity.sel(date=peak, drop=True), liquidity.mean("date")], "answer")
+        by_chain = both.values.reshape(2, result.settings["chains"], -1)
+        means.append(by_chain.mean(axis=(1, 2)))
+        errors.append([float(az.mcse(values)) for values in by_chain])
+    means, errors = np.array(means), np.array(errors)
+    print(np.c_[means, errors].round(2), *(f.diagnostics.other_answers for f in fits), sep="\n")
+    assert (abs(means - np.average(means, 0, errors**-2)) < 4 * errors).all()
+    rivals = sum(bool(result.diagnostics.other_answers) for result in fits)
+    ranges = np.c_[means.min(axis=0), means.max(axis=0)]
+    claim(f"| `{panel}` |", [*ranges.ravel(), rivals], [*np.repeat(4 * errors.max(axis=0), 2), 1])
 
 
 @pytest.mark.parametrize("name", ["quadratic", "affine-spread"])
 def test_spread_models_are_recovered_from_the_papers_estimates(name):
-    gaps, covered = [], []
     for seed in (2, 3, 4):
         simulation = zoo.simulate(name, seed=seed)
         result = fit(name, simulation.panel, seed)
         # A fit standardises the proxies again, so their parameters are in other units.
-        comparable = [
-            key for key in simulation.parameters if not key.startswith(("proxy_", "lambda_c"))
-        ]
-        gaps.append(misses(result, simulation.parameters[comparable]))
-        covered.append([coverage(result, simulation, part) for part in ("liquidity", "credit")])
-        print(comparable, gaps[-1].round(1), "liquidity and credit bands cover", covered[-1])
-    assert (np.concatenate(gaps) < 1.645).mean() > 0.7
-    assert np.mean(covered) > 0.7
+        comparable = [k for k in simulation.parameters if not k.startswith(("proxy_", "lambda_c"))]
+        print(recovery(result, simulation.parameters[comparable]))
+        print([coverage(result, simulation, part) for part in ("liquidity", "credit")])
 
 
-def test_the_default_filter_agrees_with_the_exact_likelihood(shared):
+def test_the_default_filter_agrees_with_the_exact_likelihood(shared, claim):
     panel = shared("panels/eur_spreads.csv")
     exact, filtered = fit("quadratic", panel, likelihood="exact"), fit("quadratic", panel)
     theirs, ours = (result.draws().sel(component="liquidity") for result in (exact, filtered))
     gap = abs(ours.mean("sample") - theirs.mean("sample"))
     in_deviations = gap / theirs.std("sample")
-    width = ours.std("sample") / theirs.std("sample")
-    print(np.round([mean_liquidity(result) for result in (exact, filtered)], 2))
-    for name, values in {"gap in bp": gap, "in deviations": in_deviations, "width": width}.items():
-        print(f"{name}: mean {values.mean():.2f}, range {values.min():.2f} to {values.max():.2f}")
+    claim("liquidity part differ by", [gap.mean(), gap.max()], [0.7, 2])
+    claim("at most, which is", [in_deviations.mean(), in_deviations.max()], [0.15, 0.3])
+    claim("The filter's bands are", (ours.std("sample") / theirs.std("sample")).mean(), 0.1)
     assert in_deviations.max() < 1.645  # the filter's mean is inside every exact 90% band
 
 
 @pytest.mark.parametrize("name", ["swap-spread", "cds-intensity"])
 def test_square_root_models_are_recovered_at_the_papers_size(name):
-    result, simulation = check_recovery(name, "credit")
-    parts = simulation.components["component"].values
-    covered = {str(part): coverage(result, simulation, part) for part in parts}
-    print(covered)
-    assert np.mean(list(covered.values())) > 0.7
+    simulation = zoo.simulate(name, seed=2)
+    result = fit(name, simulation.panel)
+    print(recovery(result, simulation.parameters))
+    print(
+        [coverage(result, simulation, part) for part in simulation.components["component"].values]
+    )
 
 
-@pytest.mark.parametrize(
-    ("name", "panel"), [("swap-spread", "usd_swaps"), ("cds-intensity", "eur_cds")]
-)
-def test_square_root_models_converge_on_real_data(shared, name, panel):
-    levels = fit(name, shared(f"panels/{panel}.csv")).shares().sel(measure="level")
-    print(levels.to_dataframe().round(1))
+def test_swap_spreads_on_real_data(shared, claim):
+    result = fit("swap-spread", shared("panels/usd_swaps.csv"), 1, {"draws": 500, "tune": 400})
+    for part in ("convenience", "credit", "swap_specific"):
+        claim(f"| 10y {part.replace('_', '-')} |", *interval(average(result, part, "10y")))
+    claim("| noise of a rate |", *centre(100 * result.tree["posterior"]["noise"]))
+
+
+def test_cds_intensities_on_real_data(shared, claim):
+    result = fit("cds-intensity", shared("panels/eur_cds.csv"))
+    claim("Credit averages", *interval(average(result, "credit", "12m")))
+    claim("and liquidity averages", *interval(average(result, "liquidity", "12m")))
+    means = result.decompose()["mean"].sel(tenor="12m").to_pandas()
+    quarter = means["2008-10":"2008-12"]
+    shares = [part["liquidity"] / part["total"] for part in (quarter.mean(), quarter.iloc[-1])]
+    claim("Its share of the spread is", 100 * shares[0], 1)
+    claim("in that quarter's last week is", 100 * shares[1], 1)
+    assert means["2009-03":]["liquidity"].mean() < 0
+
+    quadratic = fit("quadratic", shared("panels/eur_spreads.csv"))
+    lead = difference(result, quadratic, on="spread:12m")
+    claim("`--on spread:12m` | `quadratic` |", lead, 0.5 * lead[1])
+    theirs = quadratic.draws().sel(component="liquidity", tenor="12m", date=means.index)
+    claim("`quadratic` puts it at", *interval(theirs.mean("date")))
 
 
 def test_a_study_of_daily_files_gives_the_ready_made_panels_bands(shared):
@@ -197,7 +334,6 @@ def test_a_study_of_daily_files_gives_the_ready_made_panels_bands(shared):
     assert abs(width - 1).max() < 0.15
 
 
-@pytest.mark.filterwarnings("ignore::zoo.ZooWarning")
 @pytest.mark.parametrize(
     ("names", "periods", "options"),
     [
@@ -208,14 +344,10 @@ def test_a_study_of_daily_files_gives_the_ready_made_panels_bands(shared):
 )
 def test_the_generating_model_wins_or_ties(names, periods, options):
     short = {"chains": 2, "tune": 500, "draws": 600, "paths": 10, "progress": False}
-    lost = []
     for true, seed in itertools.product(names, (1, 2, 3)):
         panel = zoo.simulate(true, seed=seed, periods=periods).panel
         fits = [zoo.fit(name, panel, options=options, seed=seed, **short) for name in names]
-        table = zoo.compare(fits)
-        lead = 2 * table.loc[true, "elpd"] - table["elpd"].sum()
-        error, rhat = table["dse_serial"].max(), max(f.diagnostics.rhat for f in fits)
-        high = [len(f.diagnostics.high_k_dates) for f in fits]
-        print(f"{true}, seed {seed}: {lead:+.1f} (se {error:.1f}), R-hat {rhat:.3f}, high k {high}")
-        lost.append(lead < -2 * error or rhat > 1.05)
-    assert not any(lost)
+        lead, error = difference(*sorted(fits, key=lambda result: result.model != true))
+        print(f"{true}, seed {seed}: {lead:+.1f} (se {error:.1f})")
+        assert max(result.diagnostics.rhat for result in fits) <= 1.05
+        assert lead > (0 if true.startswith("tvp") else -2 * error)
