@@ -10,8 +10,13 @@ import pandas as pd
 
 import zoo
 
-WEEKS, DRAWS = 30, 200
-NON_LINEAR = ("quadratic", "swap-spread", "cds-intensity")
+WEEKS = 30
+USUAL = {"replicates": 100, "draws": 200, "tune": 200, "target_accept": 0.9}
+OWN = {
+    "quadratic": {"replicates": 40},
+    "cds-intensity": {"replicates": 70, "draws": 400},
+    "swap-spread": {"replicates": 120, "draws": 300, "tune": 150, "target_accept": 0.85},
+}
 KEPT_COLUMNS = {
     "tvp": r"quote:sim0[3-6]:(3m|12m)|cds:sim0[3-6]:.*|ois:(3m|12m)",
     "afns": r"(treasury|bond:fin_aa):(3m|2y|10y)|(interbank|ois):(3m|12m)",
@@ -31,10 +36,7 @@ def calibrate(model: str) -> None:
         model,
         frame[[name for name in frame if re.fullmatch(pattern, name)]],
         options=simulation.options | OPTIONS.get(model, {}),
-        replicates=40 if model in NON_LINEAR else 100,
-        draws=DRAWS,
-        tune=DRAWS,
-        target_accept=0.9,
+        **USUAL | OWN.get(model, {}),
     )
     answers, parameters = result.table[:2], result.table[2:]
     pooled = parameters[["covered_50", "covered_90"]].mean().to_frame("all parameters").T

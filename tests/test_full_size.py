@@ -291,7 +291,9 @@ def test_square_root_models_are_recovered_at_the_papers_size(name):
 
 
 def test_swap_spreads_on_real_data(shared, claim):
-    result = fit("swap-spread", shared("panels/usd_swaps.csv"), 1, {"draws": 500, "tune": 400})
+    result = sample("swap-spread", shared("panels/usd_swaps.csv"), 1, {"draws": 500, "tune": 400})
+    assert not result.diagnostics.ok or result.diagnostics.doubts
+    claim("At two years, credit is", *interval(average(result, "credit", "2y")))
     for part in ("convenience", "credit", "swap_specific"):
         claim(f"| 10y {part.replace('_', '-')} |", *interval(average(result, part, "10y")))
     claim("| noise of a rate |", *centre(100 * result.tree["posterior"]["noise"]))

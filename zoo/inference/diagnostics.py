@@ -132,7 +132,9 @@ class Diagnostics:
         else:
             lines = ["PASSED: the sampler converged."]
         for passed, finding, cure in self._checks():
-            lines += [f"  ok    {finding}"] if passed else [f"  FAIL  {finding}", f"        {cure}"]
+            lines.append(f"  {'ok  ' if passed else 'FAIL'}  {finding}")
+            if not (passed or self.has_several_answers):  # which no setting of the sampler cures
+                lines.append(f"        {cure}")
         lines += self._modes()
         if self.draws < FEWEST_FOR_PSIS:
             return "\n".join(

@@ -79,8 +79,8 @@ def assess(
             if len(shown) <= _MOST_REPORTED and all(gaps(i, other).any() for other in shown):
                 largest = gaps(i, 0).max(["date", "tenor"]).to_series()
                 part = {"component": headline if largest[headline] else largest.idxmax()}
-                compared = (answers[i], ours.where(has_spread), gaps(i, 0))
-                sentences.append(_in_words(*(x.sel(part) for x in compared), depths[i]))
+                theirs, draws = answers[i].sel(part), ours.where(has_spread).sel(part)
+                sentences.append(_in_words(theirs, draws, gaps(i, 0).sel(part), depths[i]))
                 shown.append(i)
 
     contenders = [i for i in range(count) if depths[i] < CONTENDS_WITHIN]
