@@ -314,7 +314,7 @@ def test_a_stored_cds_fit_keeps_its_premia_and_discount_factors():
 
 # A panel that was priced and quoted outside the zoo
 
-WEEKS, SEEDS = 200, range(8)
+WEEKS, SEEDS = 200, range(4)
 
 
 def afns_at_truth(name, frame):

@@ -8,9 +8,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from published import mismatch
 from samples import small_simulation, system_at_truth
 from scipy import integrate, special, stats
 
+from zoo.models.cds_intensity import SOFTNESS
 from zoo.statespace import floor_kernel
 from zoo.statespace.extended import ExtendedSystem
 from zoo.statespace.linear import LinearSystem
@@ -280,3 +282,10 @@ def test_the_gap_to_a_particle_filter(level, particles):
     assert abs(gap.mean()) < 0.02 * y.size
     assert abs(shift).max() < 0.5
     assert_allclose(width, 1, atol=0.25)
+    if particles > 10_000:
+        papers = replace(system, resets=True, softness=np.full(4, SOFTNESS["reset"]))
+        behind = papers.one_step(y).sum() - system.one_step(y).sum()
+        found = [gap.mean(), gap.mean() + behind, abs(shift).max(), width.min(), width.max()]
+        assert not mismatch(
+            f"| {100 * level:.0f} bp at first |", found, [0.3, 0.3, 0.1, 0.06, 0.06]
+        )

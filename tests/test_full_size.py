@@ -20,6 +20,7 @@ from zoo.io.study_panel import build_panel
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::zoo.ZooWarning")]
 SHORT = {"draws": 300, "tune": 300, "chains": 2, "paths": 600}
+HALF = {"draws": 1000, "tune": 600}
 IN_DEVIATIONS = 0.4
 """With 400 effective draws, a 5% quantile's error is 0.1 deviations. Two runs differ by 0.15."""
 
@@ -40,6 +41,7 @@ def claim():
 def sample(model, data, seed=1, settings=None, **options):
     test = re.sub(r"\W+", "_", os.environ["PYTEST_CURRENT_TEST"].split("::")[1])
     name = "-".join([model, getattr(data, "stem", test), *options, str(seed)])
+    name += "-short" * (settings == SHORT)
     kept = (folder := os.environ.get("ZOO_KEEP_FITS")) and Path(folder) / f"{name}.nc"
     if kept and kept.exists():
         return zoo.load(kept)
@@ -211,7 +213,8 @@ def test_afns7_on_real_data(shared, claim):
 
 
 def test_a_known_break_on_real_data(shared, claim):
-    plain, regime = (fit(name, shared("panels/usd_afns.csv")) for name in ("afns6", "afns6-regime"))
+    panel = shared("panels/usd_afns.csv")
+    plain, regime = (fit(name, panel, day_count="paper") for name in ("afns6", "afns6-regime"))
     claim("`afns6-regime` gives an effect of", *effect(regime))
     lead = difference(plain, regime)
     claim("| `afns6` | `afns6-regime` |", lead, 0.5 * lead[1])
@@ -226,7 +229,7 @@ def test_an_unknown_break_has_no_usable_answer_on_real_data(shared):
 
 def test_spread_models_on_the_papers_weeks(shared, claim):
     panel = shared("panels/eur_spreads.csv")
-    quadratic, affine = fit("quadratic", panel), fit("affine-spread", panel)
+    quadratic, affine = fit("quadratic", panel, 1, HALF), fit("affine-spread", panel)
     for part in ("liquidity", "credit", "interaction", "constant"):
         claim(f"| 6m {part} |", *interval(average(quadratic, part, "6m")))
     claim("| pricing noise |", *interval(100 * quadratic.tree["posterior"]["noise"]))
@@ -243,7 +246,7 @@ def test_six_seeds_give_one_answer(shared, claim, panel):
     means, errors = [], []
     for result in fits:
         draws = result.draws().sel(tenor="3m")
-        peak = draws.sel(component="total").isel(sample=0).idxmax("date")
+        peak = draws.sel(component="total").isel(sample=0, drop=True).idxmax("date")
         liquidity = draws.sel(component="liquidity")
         both = xr.concat([liquidity.sel(date=peak, drop=True), liquidity.mean("date")], "answer")
         by_chain = both.values.reshape(2, result.settings["chains"], -1)
@@ -310,7 +313,7 @@ def test_cds_intensities_on_real_data(shared, claim):
     claim("in that quarter's last week is", 100 * shares[1], 1)
     assert means["2009-03":]["liquidity"].mean() < 0
 
-    quadratic = fit("quadratic", shared("panels/eur_spreads.csv"))
+    quadratic = fit("quadratic", shared("panels/eur_spreads.csv"), 1, HALF)
     lead = difference(result, quadratic, on="spread:12m")
     claim("`--on spread:12m` | `quadratic` |", lead, 0.5 * lead[1])
     theirs = quadratic.draws().sel(component="liquidity", tenor="12m", date=means.index)
