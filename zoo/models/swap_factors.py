@@ -26,15 +26,17 @@ COORDS = {
     "translated": [name for name in FACTORS if name != "convenience"],
 }
 FAST_SWAP_FACTOR: dict[str, Any] = {
-    "inflow": {"credit_slow": 0.01, "swap": 4.5},
-    "reversion_gap": {"credit": 0.4},
-    "sigma": {"credit_slow": 3.0, "credit_fast": 1.5, "swap": 1.2},
-    "variance_rise": {"credit_slow": 0.4, "credit_fast": 0.3},
-    "sharpe": {"credit_slow": -1.0, "credit_fast": 0.0},
-    "drift_Q": {"credit_slow": 0.0, "swap": -0.4},
-    "loss_step": {"aaa": 0.01},
-    "credit_on_treasury": 0.4,
-}
+    name: dict(zip(labels, values, strict=True))
+    for name, labels, values in [
+        ("variance_rise", COORDS["translated"], [2.35, 0.01, 0.43, 0.3, 0.11]),
+        ("drift_Q", COORDS["slow_factor"], [0.17, -0.024, 0.065, -0.38]),
+        ("inflow", COORDS["slow_factor"], [0.29, 0.002, 0.001, 4.6]),
+        ("reversion_gap", COORDS["pair"], [0.22, 0.35]),
+        ("sigma", FACTORS, [1.19, 1.14, 3.45, 1.73, 0.16, 1.26]),
+        ("sharpe", FACTORS, [-0.53, -0.25, -1.1, 0.12, 0.34, -0.5]),
+        ("loss_step", ["aaa", "aa", "a", "sg"], [0.004, 0.19, 0.057, 2.4]),
+    ]
+} | {"credit_on_treasury": 0.43, "migration": 0.46, "noise": 0.071}
 """A mode of dollar data, far out in the priors: the swap factor takes LIBOR's short-lived moves
 over from the fast credit factor, and the slow one rests on its floor outside recessions."""
 _SLOW, _FAST = np.eye(6)[[0, 2, 4, 5]], np.eye(6)[[1, 3]]
