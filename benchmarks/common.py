@@ -12,7 +12,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 import zoo
-from zoo.api import graph_of
+from zoo.api.modelling import graph_of
 from zoo.inference.functions import compile_function
 from zoo.inference.graph import Evaluator, Graph
 from zoo.statespace.op import is_data

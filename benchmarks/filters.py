@@ -10,9 +10,9 @@ import numpy as np
 from common import Row, at_truth, call_peer, check_agreement, moving, with_gradient
 from timing import in_turns, milliseconds
 
-from zoo.inference.density import Density
 from zoo.inference.graph import Evaluator
-from zoo.inference.starts import climb
+from zoo.inference.sampler.density import Density
+from zoo.inference.sampler.starts import climb
 from zoo.statespace.linear import LinearSystem
 
 LETTERS = {

@@ -10,7 +10,7 @@ import thrift
 from hypothesis import settings
 
 from zoo.cli import main
-from zoo.io import fetch
+from zoo.io.study import fetch
 
 plt.switch_backend("agg")
 thrift.collect_rarely()

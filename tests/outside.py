@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import integrate, linalg
 
-from zoo.io.files import bundled, read_toml
+from zoo.support.files import bundled, read_toml
 
 PAPER = read_toml(bundled("data") / "christensen_lopez_rudebusch_2009.toml")
 YEARS = {"3m": 0.25, "6m": 0.5, "12m": 1, "1y": 1, "2y": 2, "5y": 5, "10y": 10}

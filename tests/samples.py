@@ -8,9 +8,9 @@ import pytest
 import thrift
 
 import zoo
-from zoo.api import graph_of
+from zoo.api.modelling import graph_of
 from zoo.inference.graph import Evaluator
-from zoo.inference.sampling import Settings
+from zoo.inference.sampler.sampling import Settings
 
 STORED_FIT = Path(__file__).parent / "stored" / "format-1" / "tvp-misreporting.nc"
 FEW_BANKS = ("sim01", "sim05", "sim17")  # one leaves, one stays and one enters

@@ -8,21 +8,29 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
-from zoo import compile_cache as _compile_cache
-from zoo.inference import release as _release  # noqa: F401  (notes the source as it is now)
+from zoo.support import compile_cache as _compile_cache
+from zoo.support import release as _release  # noqa: F401  (notes the source as it is now)
 
 if TYPE_CHECKING:
-    from zoo.api import build, fit, list_models, load, priors, read_panel, simulate
-    from zoo.errors import InputError, ZooWarning
-    from zoo.io.fetch import fetch
+    from zoo.api.export import save_table, write_report
+    from zoo.api.modelling import (
+        build,
+        fit,
+        list_models,
+        load,
+        principal_component,
+        priors,
+        read_panel,
+        simulate,
+    )
+    from zoo.api.result import Fit
+    from zoo.api.showcase import demo
+    from zoo.api.study_run import run
+    from zoo.api.validation import calibrate, compare, cross_validate
     from zoo.io.panel import Panel
-    from zoo.io.proxies import principal_component
+    from zoo.io.study.fetch import fetch
     from zoo.models.registry import register
-    from zoo.reporting import save_table, write_report
-    from zoo.result import Fit
-    from zoo.showcase import demo
-    from zoo.studies import run
-    from zoo.validation import calibrate, compare, cross_validate
+    from zoo.support.errors import InputError, ZooWarning
 
 _compile_cache.protect()
 
@@ -53,27 +61,26 @@ __all__ = [
 
 # Imported on first use, so that `zoo --help` starts at once.
 _HOMES = {
-    "Fit": "result",
-    "InputError": "errors",
+    "Fit": "api.result",
+    "InputError": "support.errors",
     "Panel": "io.panel",
-    "ZooWarning": "errors",
-    "calibrate": "validation",
-    "compare": "validation",
-    "cross_validate": "validation",
-    "demo": "showcase",
-    "fetch": "io.fetch",
-    "run": "studies",
-    "save_table": "reporting",
-    "write_report": "reporting",
+    "ZooWarning": "support.errors",
+    "calibrate": "api.validation",
+    "compare": "api.validation",
+    "cross_validate": "api.validation",
+    "demo": "api.showcase",
+    "fetch": "io.study.fetch",
+    "run": "api.study_run",
+    "save_table": "api.export",
+    "write_report": "api.export",
     "register": "models.registry",
-    "principal_component": "io.proxies",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'zoo' has no attribute '{name}'")
-    return getattr(import_module(f"zoo.{_HOMES.get(name, 'api')}"), name)
+    return getattr(import_module(f"zoo.{_HOMES.get(name, 'api.modelling')}"), name)
 
 
 def __dir__() -> list[str]:

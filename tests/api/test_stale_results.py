@@ -17,18 +17,18 @@ from local_level import LocalLevel, spreads
 from samples import STORED_FIT
 
 import zoo
-from zoo import studies
-from zoo.inference import refit
-from zoo.inference.progress import Progress
-from zoo.inference.refit import Problem
-from zoo.inference.sampling import Settings
-from zoo.inference.tasks import Runner
-from zoo.io import files
+from zoo.api import study_run as studies
+from zoo.api.validation import _fitted
+from zoo.inference.sampler.progress import Progress
+from zoo.inference.sampler.sampling import Settings
+from zoo.inference.tasks import refit
+from zoo.inference.tasks.refit import Problem
+from zoo.inference.tasks.runner import Runner
 from zoo.models import registry
 from zoo.models.base import NoOptions
-from zoo.validation import _fitted
+from zoo.support import files
 
-pytestmark = pytest.mark.filterwarnings("ignore::zoo.errors.ZooWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::zoo.ZooWarning")
 
 CELL = """
 import functools, os, pathlib
@@ -189,7 +189,7 @@ def refits(monkeypatch):
         zoo.run("study.toml", "out", progress=False)
         return bool(asked)
 
-    monkeypatch.setattr(zoo.api, "fit", fit)
+    monkeypatch.setattr("zoo.api.modelling.fit", fit)
     for skipped in ("_write_tables", "write_report"):
         monkeypatch.setattr(studies, skipped, lambda *_, **__: None)
     return run
@@ -217,7 +217,7 @@ def test_a_study_refits_for_other_libraries_or_bundled_files(refits, monkeypatch
 def test_the_zoos_source_counts_as_it_was_imported(tmp_path):
     shutil.copytree(Path(zoo.__file__).parent, tmp_path / "zoo")
     show = "from zoo.inference.release import release_hash; print(release_hash())"
-    edit = "open('zoo/models/tvp.py', 'a').write('#')"
+    edit = "open('zoo/models/tvp/model.py', 'a').write('#')"
     script = f"import zoo; {show}; {edit}; {show}"
     before, mixed, after, _ = (
         line
@@ -236,6 +236,6 @@ def names_of_unchanged_models():
 
 def test_unchanged_models_resume_in_another_process():
     script = f"from {__name__} import *; print(*names_of_unchanged_models(), sep='\\n')"
-    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parent), "PYTHONHASHSEED": "7"}
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1]), "PYTHONHASHSEED": "7"}
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert printed.splitlines() == names_of_unchanged_models()

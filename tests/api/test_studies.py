@@ -12,10 +12,10 @@ from samples import local_cluster, small_frame
 import zoo
 from zoo.io.conventions import CONVENTIONS, requote, svensson
 from zoo.io.identifiers import recognise
-from zoo.io.study import bundled_studies, load_study
-from zoo.io.study_panel import build_panel
+from zoo.io.study.study_file import bundled_studies, load_study
+from zoo.io.study.study_panel import build_panel
 
-STORED = Path(__file__).parent / "stored" / "format-1"
+STORED = Path(__file__).parents[1] / "stored" / "format-1"
 SERIES = '[[series]]\nfile = "rates.csv"\n'
 ONE = SERIES + 'column = "3M"\nrole = "ois:3m"\n'
 

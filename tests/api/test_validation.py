@@ -18,17 +18,18 @@ from samples import local_cluster, quick_fit, small_fit, small_frame, system_at_
 from scipy import special, stats
 
 import zoo
-from zoo.analysis import future
-from zoo.analysis.comparison import serial_error
-from zoo.analysis.scores import log_slopes, own_units, shared_units
-from zoo.analysis.stacking import stack_bands
+from zoo.api.modelling import graph_of
+from zoo.api.validation import _fitted
+from zoo.evaluation import future
+from zoo.evaluation.comparison import serial_error
+from zoo.evaluation.scores import log_slopes, own_units, shared_units
+from zoo.evaluation.stacking import stack_bands
 from zoo.inference.prior_draws import prior_draws
-from zoo.inference.progress import Progress
-from zoo.inference.refit import terms_given
-from zoo.inference.tasks import Runner
+from zoo.inference.sampler.progress import Progress
+from zoo.inference.tasks.refit import terms_given
+from zoo.inference.tasks.runner import Runner
 from zoo.models import registry
 from zoo.statespace.linear import LinearSystem
-from zoo.validation import _fitted
 
 pytestmark = pytest.mark.xdist_group("validation")
 LOCAL = {"workers": 1, "progress": False}
@@ -239,7 +240,7 @@ def test_the_check_sees_an_outlier_and_a_prior_in_conflict(cli, tmp_path):
 
 
 def test_few_prior_draws_serve_where_most_explode():
-    graph = zoo.api.graph_of("test-level", spreads(), {"sigma": {"mu": 4.9}}, None, True)
+    graph = graph_of("test-level", spreads(), {"sigma": {"mu": 4.9}}, None, True)
     found = prior_draws(graph, 200, np.random.default_rng(0))
     assert 30 <= len(found.cells) < 200
     assert abs(found.cells).max() <= 100
@@ -288,7 +289,7 @@ def test_results_do_not_depend_on_placement_even_if_a_worker_dies(tmp_path, monk
             "test-level", spreads(), replicates=8, **SHORT, progress=False, **placement
         ).replicates
 
-    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parent), prepend=":")
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=":")
     local = calibrate("one", workers=1)
     xr.testing.assert_equal(calibrate("two", workers=2), local)
 

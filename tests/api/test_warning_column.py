@@ -8,12 +8,12 @@ import pytest
 from samples import STORED_FIT
 
 import zoo
-from zoo import studies
-from zoo.analysis import check
-from zoo.inference.diagnostics import Diagnostics
-from zoo.validation import Comparison
+from zoo.api import study_run as studies
+from zoo.api.validation import Comparison
+from zoo.evaluation import check
+from zoo.inference.sampler.diagnostics import Diagnostics
 
-pytestmark = pytest.mark.filterwarnings("ignore::zoo.errors.ZooWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::zoo.ZooWarning")
 BOTH = "simulated; did not converge"
 WINDOW = {"x": ("2007-09-01", "2007-10-01")}
 

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import zoo
-from zoo.analysis import calibration
+from zoo.evaluation import calibration
 
 
 def calibrated(covered, rhat=1.0, unfitted=0):

@@ -5,7 +5,7 @@ import xarray as xr
 from samples import STORED_FIT
 
 import zoo
-from zoo.inference.diagnostics import diagnose
+from zoo.inference.sampler.diagnostics import diagnose
 
 pytestmark = pytest.mark.filterwarnings("ignore::zoo.ZooWarning", "ignore:Estimated shape")
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from samples import STORED_FIT
 
 import zoo
-from zoo.analysis.bands import to_table
+from zoo.summaries.bands import to_table
 
 STORED = sorted(STORED_FIT.parents[1].glob("format-*/*.nc"))
 

@@ -6,7 +6,7 @@ from samples import STORED_FIT
 from scipy.special import logsumexp, softmax
 
 import zoo
-from zoo.inference.search import find_modes
+from zoo.inference.sampler.search import find_modes
 
 
 class Peaks:

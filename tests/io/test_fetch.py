@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import zoo
-from zoo.io import fetch as module
-from zoo.io.study import find_study
+from zoo.io.study import fetch as module
+from zoo.io.study.study_file import find_study
 
 TABLE = b"observation_date,DGS10\n2020-01-02,1.88\n2020-01-03,\n"
 

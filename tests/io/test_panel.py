@@ -9,8 +9,8 @@ from hypothesis.extra.numpy import arrays
 from pandas.testing import assert_frame_equal
 
 import zoo
-from zoo.io.files import atomic, csv_text
 from zoo.io.series import canonical_tenor, tenor_years
+from zoo.support.files import atomic, csv_text
 
 GOOD = """date,quote:a:3m,ois:3m,cds:a:1y
 2020-01-03,2.5,2.0,0.5

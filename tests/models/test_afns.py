@@ -6,10 +6,10 @@ from samples import STORED_FIT, quick_fit, small_fit, small_frame, system_at_tru
 from scipy import integrate, linalg
 
 import zoo
-from zoo.analysis.forecast import extend
-from zoo.api import graph_of
-from zoo.io.files import bundled, read_toml
-from zoo.models.afns_scenario import ESTIMATES
+from zoo.api.modelling import graph_of
+from zoo.models.afns.scenario import ESTIMATES
+from zoo.summaries.forecast import extend
+from zoo.support.files import bundled, read_toml
 
 PAPER = read_toml(bundled("data") / ESTIMATES)
 

@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose
 from samples import quick_fit, small_fit, small_frame, small_simulation
 
 import zoo
-from zoo.api import graph_of
+from zoo.api.modelling import graph_of
 from zoo.inference.graph import Evaluator
 from zoo.inference.paths import stack_paths
-from zoo.models import regressions
-from zoo.models.cds_banks import discount_factors, prime_weights
-from zoo.models.cds_drivers import proxy_regressions
-from zoo.models.cds_scenario import PROXY_SLOPES
+from zoo.models.cds import regressions
+from zoo.models.cds.data import discount_factors, prime_weights
+from zoo.models.cds.drivers import proxy_regressions
+from zoo.models.cds.scenario import PROXY_SLOPES
 
 pytestmark = pytest.mark.xdist_group("cds-intensity")
 NAME = "cds-intensity"

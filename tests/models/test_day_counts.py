@@ -11,14 +11,14 @@ from numpy.testing import assert_allclose
 from samples import STORED_FIT, small_frame
 
 import zoo
-from zoo.api import graph_of
+from zoo.api.modelling import graph_of
 from zoo.inference.graph import Evaluator
 from zoo.inference.paths import components, stack_paths
 from zoo.io.identifiers import recognise
-from zoo.io.study import load_study
-from zoo.io.study_panel import build_panel
+from zoo.io.study.study_file import load_study
+from zoo.io.study.study_panel import build_panel
 from zoo.models import registry
-from zoo.models.cds_banks import discount_factors
+from zoo.models.cds.data import discount_factors
 from zoo.models.options import parse_options
 from zoo.pricing import swaps
 

@@ -1,8 +1,10 @@
 """What every registered model must do. A new model is picked up without a change here."""
 
+import json
 from functools import cache
 
 import arviz as az
+import densities
 import numpy as np
 import pymc as pm
 import pytest
@@ -167,3 +169,8 @@ def test_the_file_is_whole_and_plain_arviz_opens_it(name, tmp_path):
     plain = az.from_netcdf(tmp_path / "fit.nc")
     assert az.loo(plain).elpd == pytest.approx(fit.loo().elpd)
     assert az.summary(plain, round_to="none")["r_hat"].max() == pytest.approx(fit.diagnostics.rhat)
+
+
+def test_the_density_is_the_stored_one(name):
+    expected = json.loads(densities.STORED.read_text())[name]
+    assert densities.largest_error(densities.at_fixed_points(build(name)), expected) < 1e-10

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from samples import small_simulation
 
 import zoo
-from zoo.api import graph_of
+from zoo.api.modelling import graph_of
 from zoo.inference.graph import Evaluator
 from zoo.io.series import tenor_years
 

@@ -9,10 +9,10 @@ from samples import quick_fit, small_fit, small_frame, system_at_truth
 from scipy import linalg
 
 import zoo
-from zoo.io.files import bundled, read_toml
-from zoo.models.quadratic_dynamics import _decay, _stationary_covariance
-from zoo.models.quadratic_scenario import ESTIMATES, scenario
-from zoo.pricing.quadratic import _one_factor, loadings
+from zoo.models.quadratic.dynamics import _decay, _stationary_covariance
+from zoo.models.quadratic.scenario import ESTIMATES, scenario
+from zoo.pricing.quadratic_intensity import _one_factor, loadings
+from zoo.support.files import bundled, read_toml
 
 PAPER = read_toml(bundled("data") / ESTIMATES)
 MU, PHI, SIGMA = (np.array(PAPER["dynamics"][key]) for key in ("mu", "Phi", "sigma"))

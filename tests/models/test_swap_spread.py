@@ -5,12 +5,12 @@ from numpy.testing import assert_allclose
 from samples import small_fit, small_frame, small_simulation, system_at_truth
 
 import zoo
-from zoo.api import graph_of
+from zoo.api.modelling import graph_of
 from zoo.inference.graph import Evaluator
-from zoo.io.files import bundled, read_toml
-from zoo.models.ratings import ESTIMATES, read_generator
+from zoo.models.swap.ratings import ESTIMATES, read_generator
 from zoo.pricing import swaps
 from zoo.pricing.square_root import Process
+from zoo.support.files import bundled, read_toml
 
 pytestmark = pytest.mark.xdist_group("swap-spread")
 NAME = "swap-spread"

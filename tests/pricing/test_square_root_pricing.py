@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
-from zoo.models.ratings import read_generator
+from zoo.models.swap.ratings import read_generator
 from zoo.pricing import intensity, swaps
 from zoo.pricing.square_root import Process, decay_rates, moments, transform
 

@@ -16,13 +16,13 @@ import typer
 from samples import quick_fit, small_fit, small_frame
 
 import zoo
-from zoo import showcase
-from zoo.analysis import calibration
+from zoo.api import showcase
 from zoo.cli import app
-from zoo.inference.sampling import Settings
+from zoo.evaluation import calibration
+from zoo.inference.sampler.sampling import Settings
 from zoo.models import registry
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = {
     str(page.relative_to(ROOT)): page.read_text()
     for page in [

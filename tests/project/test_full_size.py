@@ -15,8 +15,8 @@ import xarray as xr
 from published import mismatch
 
 import zoo
-from zoo.io.study import load_study
-from zoo.io.study_panel import build_panel
+from zoo.io.study.study_file import load_study
+from zoo.io.study.study_panel import build_panel
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::zoo.ZooWarning")]
 SHORT = {"draws": 300, "tune": 300, "chains": 2, "paths": 600}

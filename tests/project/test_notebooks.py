@@ -8,7 +8,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
+NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
 
 
 @pytest.fixture(params=NOTEBOOKS, ids=lambda path: path.stem)
@@ -25,7 +25,7 @@ def execute(path, first="", last="", timeout=None):
 
 def test_it_runs_and_its_claims_hold(path, monkeypatch):
     monkeypatch.setenv("ZOO_QUICK", "1")
-    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parent), prepend=os.pathsep)
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[1]), prepend=os.pathsep)
     first = "import thrift; thrift.collect_rarely(); thrift.shorten_searches(setattr)"
     notebook = execute(path, first, timeout=900)
     assert sum(cell.source.count("\nassert ") for cell in notebook.cells) >= 4

@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 from samples import STORED_FIT, quick_fit, small_frame
 
 import zoo
-from zoo.analysis.answer import main_tenor
+from zoo.summaries.answer import main_tenor
 
 MARKUP = "<b>x</b>"
 pytestmark = pytest.mark.xdist_group("tvp-misreporting")

@@ -12,9 +12,9 @@ from published import mismatch
 from samples import small_simulation, system_at_truth
 from scipy import integrate, special, stats
 
-from zoo.models.cds_intensity import SOFTNESS
-from zoo.statespace import floor_kernel
+from zoo.models.cds.model import SOFTNESS
 from zoo.statespace.extended import ExtendedSystem
+from zoo.statespace.kernels.extended import floor_kernel
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.sums import Entry, LayoutBuilder
 

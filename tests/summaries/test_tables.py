@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import zoo
-from zoo.analysis import tables
-from zoo.analysis.bands import bands
+from zoo.summaries import tables
+from zoo.summaries.bands import bands
 
 DATES = pd.date_range("2020-01-03", periods=4, freq="7D")
 

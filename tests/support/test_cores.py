@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from zoo.inference import cores
+from zoo.support import cores
 
 V2 = {"/proc/self/mountinfo": "42 32 0:39 / /sys/fs/cgroup rw shared:4 - cgroup2 cgroup2 rw"}
 V1 = {

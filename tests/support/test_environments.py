@@ -14,8 +14,8 @@ import xarray as xr
 
 import zoo
 from zoo.cli import main
-from zoo.inference.progress import Progress
-from zoo.inference.tasks import Runner
+from zoo.inference.sampler.progress import Progress
+from zoo.inference.tasks.runner import Runner
 
 PANEL = "date,Łódź\n2020-01-03,1.5\n2020-01-10,1.6\n"
 

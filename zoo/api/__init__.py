@@ -1,1 +1,1 @@
-"""The commands of `zoo`, by what they work on."""
+"""The public functions and the classes of their results."""

@@ -12,23 +12,24 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from zoo import api
-from zoo.analysis import answer, comparison
-from zoo.analysis.bands import Result, check_prob, to_table
-from zoo.analysis.tables import Window
-from zoo.errors import InputError
+from zoo.api import modelling
+from zoo.api.result import Fit, Fits
+from zoo.api.validation import Comparison
+from zoo.evaluation import comparison
 from zoo.inference.priors import Priors, load_priors
-from zoo.inference.progress import Progress
+from zoo.inference.sampler.progress import Progress
 from zoo.io.checks import coverage
-from zoo.io.files import PathLike, check_writable, csv_text, write_text
 from zoo.models import registry
 from zoo.models.options import option_values
 from zoo.report.cells import flags
 from zoo.report.html import Picture, picture, render
 from zoo.report.labels import with_warning
 from zoo.report.latex import latex_text
-from zoo.result import Fit, Fits
-from zoo.validation import Comparison
+from zoo.summaries import answer
+from zoo.summaries.bands import Result, check_prob, to_table
+from zoo.summaries.tables import Window
+from zoo.support.errors import InputError
+from zoo.support.files import PathLike, check_writable, csv_text, write_text
 
 SHOWN_PARAMETERS = 8
 _SETTINGS = ("seed", "chains", "tune", "draws", "paths", "target_accept", "sampler")
@@ -218,7 +219,7 @@ def write_report(
     """
     check_prob(prob)
     check_writable(out)
-    named = api.name_fits([fits] if isinstance(fits, Fit | str | os.PathLike) else fits)
+    named = modelling.name_fits([fits] if isinstance(fits, Fit | str | os.PathLike) else fits)
     if not named:
         raise InputError("no fit was given. Give one or more.")
     chapters = []

@@ -2,24 +2,25 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from zoo.errors import ZooWarning
+from zoo.api.result import Fit, Fits
 from zoo.inference import store
 from zoo.inference.priors import Overrides, Priors, load_priors
-from zoo.inference.progress import Progress
-from zoo.io.files import PathLike
-from zoo.io.hints import Hints
+from zoo.inference.sampler.progress import Progress
 from zoo.io.panel import Panel
+from zoo.io.proxies import first_component
 from zoo.io.read import Data, read
+from zoo.io.readers.hints import Hints
 from zoo.io.units import check_units
 from zoo.models import registry
 from zoo.models.options import parse_options
-from zoo.result import Fit, Fits
+from zoo.support.errors import ZooWarning
+from zoo.support.files import PathLike
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -53,6 +54,16 @@ def read_panel(
     if not trust_units:
         check_units(panel)
     return panel
+
+
+def principal_component(data: Data, *, falling: Sequence[str] = ()) -> pd.Series:
+    """The first principal component of standardised series, signed so that more means more stress.
+
+    Every series is taken to rise with stress, except those named in `falling`. A date with gaps is
+    scored from the series that it has. The result has mean 0 and variance 1; its `attrs` hold the
+    `loadings` and the `explained` share of variance.
+    """
+    return first_component(read(data), falling)
 
 
 def priors(model: str, overrides: Overrides = None) -> Priors:
@@ -114,7 +125,7 @@ def fit(
     graph = graph_of(model, data, priors, options, trust_units)
 
     from zoo.inference import fitting
-    from zoo.inference.sampling import Settings
+    from zoo.inference.sampler.sampling import Settings
 
     given: dict[str, Any] = {
         "draws": draws,
@@ -171,7 +182,7 @@ def simulate(
     `parameters` replaces some of the true values.
     """
     from zoo.inference import simulation
-    from zoo.inference.sampling import check_count, new_seed
+    from zoo.inference.sampler.sampling import check_count, new_seed
 
     seed = new_seed() if seed is None else seed
     check_count("seed", seed, 0)

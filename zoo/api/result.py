@@ -11,27 +11,27 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.analysis import answer, tables
-from zoo.analysis import forecast as forecasts
-from zoo.analysis.bands import bands, check_prob, labelled, with_residual
-from zoo.errors import InputError, unknown
 from zoo.inference import store
-from zoo.inference.cores import available_cores
-from zoo.inference.diagnostics import Diagnostics, psis_loo, require_draws
 from zoo.inference.priors import Priors, parse_priors
-from zoo.inference.progress import Progress
-from zoo.io.files import PathLike
+from zoo.inference.sampler.diagnostics import Diagnostics, psis_loo, require_draws
+from zoo.inference.sampler.progress import Progress
 from zoo.io.panel import Panel
 from zoo.io.series import tenor_years
 from zoo.models import registry
 from zoo.models.base import Model
 from zoo.models.options import former_values, option_values, output_options, parse_options
+from zoo.summaries import answer, tables
+from zoo.summaries import forecast as forecasts
+from zoo.summaries.bands import bands, check_prob, labelled, with_residual
+from zoo.support.cores import available_cores
+from zoo.support.errors import InputError, unknown
+from zoo.support.files import PathLike
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from zoo.analysis.check import Check
+    from zoo.evaluation.check import Check
     from zoo.inference.paths import Posterior
 
 type Fits = Sequence[Fit | PathLike] | Mapping[str, Fit | PathLike]
@@ -261,7 +261,7 @@ class Fit:
 
     def check(self) -> "Check":
         """How far the answers rest on the priors, and whether the model fits. Print the result."""
-        from zoo.analysis.check import check
+        from zoo.evaluation.check import check
 
         require_draws(self.tree)
         found = check(self._posterior(self._model), self.tree)

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from zoo import api
+from zoo.api import modelling
+from zoo.api.export import save_table, write_report
+from zoo.api.validation import compare
 from zoo.inference import store
-from zoo.io.files import PathLike, bundled, check_writable
-from zoo.reporting import save_table, write_report
-from zoo.validation import compare
+from zoo.support.files import PathLike, bundled, check_writable
 
 MODELS = ("tvp-misreporting", "tvp-truthful")
 PANEL = "simulated_libor_panel.csv"
@@ -29,7 +29,7 @@ def demo(out: PathLike = "zoo-demo", *, progress: bool = True) -> pd.DataFrame:
     check_writable(folder / "bands.png")
     fits = []
     for model in MODELS:
-        fits.append(api.fit(model, bundled("data") / PANEL, seed=SEED, progress=progress))
+        fits.append(modelling.fit(model, bundled("data") / PANEL, seed=SEED, progress=progress))
         with store.rescuing(fits[-1].tree, model):
             fits[-1].save(folder / f"{model}.nc")
     table = compare(fits)

@@ -12,28 +12,28 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from zoo import api
-from zoo.analysis import tables
-from zoo.analysis.bands import labelled
-from zoo.analysis.comparison import comparable_groups
-from zoo.errors import InputError, ZooWarning, unknown
+from zoo.api import modelling
+from zoo.api.export import save_table, write_report
+from zoo.api.result import Fit
+from zoo.api.validation import compare, labels_of
+from zoo.evaluation.comparison import comparable_groups
 from zoo.inference import store
-from zoo.inference.cores import available_cores
 from zoo.inference.priors import Priors, load_priors, override
-from zoo.inference.progress import Progress
-from zoo.inference.release import release_hash
-from zoo.inference.tasks import Runner
-from zoo.io.files import PathLike, check_writable, read_toml, write_text
+from zoo.inference.sampler.progress import Progress
+from zoo.inference.tasks.runner import Runner
 from zoo.io.panel import Panel
 from zoo.io.simulated import write_panel
-from zoo.io.study import FitPlan, Study, load_study
-from zoo.io.study_panel import build_panel
+from zoo.io.study.study_file import FitPlan, Study, load_study
+from zoo.io.study.study_panel import build_panel
 from zoo.models import registry
 from zoo.models.base import Model
 from zoo.models.options import option_values, output_options, parse_options
-from zoo.reporting import save_table, write_report
-from zoo.result import Fit
-from zoo.validation import compare, labels_of
+from zoo.summaries import tables
+from zoo.summaries.bands import labelled
+from zoo.support.cores import available_cores
+from zoo.support.errors import InputError, ZooWarning, unknown
+from zoo.support.files import PathLike, check_writable, read_toml, write_text
+from zoo.support.release import release_hash
 
 PANEL, COMPARISON, REPORT = "study-panel.csv", "comparison.csv", "report.html"
 
@@ -48,7 +48,7 @@ class _Job:
 
     def fingerprint(self, panel: Panel) -> str:
         """Of all that the posterior and its draws depend on."""
-        from zoo.inference.fingerprint import of_results
+        from zoo.inference.tasks.fingerprint import of_results
 
         kind = registry.model_class(self.model)
         late = output_options(kind.Options)
@@ -86,7 +86,7 @@ def _job(plan: FitPlan, shared: Any, place: str) -> _Job:
 
 def _jobs(study: Study, panel: Panel) -> list[_Job]:
     """Every fit is checked here, so that the last cannot fail after the first has taken an hour."""
-    from zoo.inference.sampling import Settings
+    from zoo.inference.sampler.sampling import Settings
 
     if not study.fits:
         raise InputError(f'{study.path}: it lists no model. Add a line like models = ["afns3"].')
@@ -95,7 +95,7 @@ def _jobs(study: Study, panel: Panel) -> list[_Job]:
         try:
             jobs.append(job := _job(plan, shared, place))
             Settings(**job.sampler)
-            api.graph_of(job.model, panel, job.priors, job.options, study.trust_units)
+            modelling.graph_of(job.model, panel, job.priors, job.options, study.trust_units)
         except InputError as error:
             raise InputError(f"{study.path}, fit '{plan.name}': {error}") from None
     options = sorted({key for job in jobs for key in job.options})
@@ -116,7 +116,7 @@ def _jobs(study: Study, panel: Panel) -> list[_Job]:
 
 def _finished(path: Path, job: _Job, fingerprint: str) -> Fit | None:
     try:
-        fit = api.load(path)
+        fit = modelling.load(path)
     except InputError:
         return None
     if fit.tree.attrs.get("study_inputs") != fingerprint:
@@ -134,14 +134,14 @@ def _sample(job: _Job, panel: Panel, model_class: type[Model], progress: bool) -
     chosen = {"priors": job.priors, "options": job.options, **job.sampler}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ZooWarning)  # `run` warns, for kept fits too
-        return api.fit(job.model, panel, **chosen, trust_units=True, progress=progress).tree
+        return modelling.fit(job.model, panel, **chosen, trust_units=True, progress=progress).tree
 
 
 def _fits(
     jobs: list[_Job], panel: Panel, folder: Path, progress: bool, scheduler: str | None
 ) -> Iterator[tuple[str, Fit]]:
     """Those that are already finished, and then the others as they finish, each saved."""
-    from zoo.inference.sampling import Settings
+    from zoo.inference.sampler.sampling import Settings
 
     # A fit's chains already fill that many cores.
     runner = Runner(Progress(progress), available_cores() // Settings.chains, scheduler)

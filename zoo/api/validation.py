@@ -9,26 +9,26 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 import xarray as xr
 
-from zoo import api
-from zoo.analysis import comparison
-from zoo.analysis.bands import labelled
-from zoo.analysis.stacking import stack_bands
-from zoo.errors import InputError, ZooWarning, unknown
-from zoo.inference.cores import available_cores
-from zoo.inference.diagnostics import require_draws
+from zoo.api import modelling
+from zoo.api.result import Fit, Fits
+from zoo.evaluation import comparison
+from zoo.evaluation.stacking import stack_bands
 from zoo.inference.priors import Overrides
-from zoo.inference.progress import Progress
-from zoo.inference.tasks import Runner
-from zoo.io.dates import parse_date
+from zoo.inference.sampler.diagnostics import require_draws
+from zoo.inference.sampler.progress import Progress
+from zoo.inference.tasks.runner import Runner
 from zoo.io.read import Data
-from zoo.result import Fit, Fits
+from zoo.io.readers.dates import parse_date
+from zoo.summaries.bands import labelled
+from zoo.support.cores import available_cores
+from zoo.support.errors import InputError, ZooWarning, unknown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from zoo.analysis.calibration import Calibration
-    from zoo.analysis.scores import Fitted
+    from zoo.evaluation.calibration import Calibration
+    from zoo.evaluation.scores import Fitted
 
 UNITS = ("date", "cell", "series", "bank", "future")
 LOW_RANK_TUNE = 200
@@ -123,7 +123,7 @@ def compare(fits: Fits) -> pd.DataFrame:
 
     A ZooWarning says when a fit did not converge or LOO is unreliable on some dates.
     """
-    named = api.name_fits(fits)
+    named = modelling.name_fits(fits)
     if len(named) < 2:
         raise InputError("a comparison needs at least two fits. Give more, in a list.")
     result = Comparison.by_date(named)
@@ -133,16 +133,16 @@ def compare(fits: Fits) -> pd.DataFrame:
 
 
 def _runner(progress: bool, scheduler: str | None, workers: int | None) -> Runner:
-    from zoo.inference.sampling import check_count
+    from zoo.inference.sampler.sampling import check_count
 
     check_count("workers", workers := available_cores() if workers is None else workers, 1)
     return Runner(Progress(progress), workers, scheduler)
 
 
 def _fitted(fit: Fit) -> "Fitted":
-    from zoo.analysis.scores import Fitted
-    from zoo.inference.refit import Problem
-    from zoo.inference.sampling import Settings
+    from zoo.evaluation.scores import Fitted
+    from zoo.inference.sampler.sampling import Settings
+    from zoo.inference.tasks.refit import Problem
 
     require_draws(fit.tree)
     settings = replace(Settings(**fit.settings), cores=available_cores())
@@ -168,10 +168,10 @@ def cross_validate(
     `start` on, by default the sample's middle, and refit as often as they need. `scheduler` is a
     Dask address; otherwise `workers` local processes share the refits.
     """
-    from zoo.analysis import future, scores
-    from zoo.inference.sampling import check_count
+    from zoo.evaluation import future, scores
+    from zoo.inference.sampler.sampling import check_count
 
-    named = api.name_fits(fits)
+    named = modelling.name_fits(fits)
     if not named:
         raise InputError("no fit was given. Give one or more, in a list.")
     if by not in UNITS:
@@ -239,18 +239,18 @@ def calibrate(
     own simulation. Each fit has two chains. Finished replicates are stored, so a longer run with
     the same seed adds to a shorter one.
     """
-    from zoo.analysis import calibration
-    from zoo.inference.refit import Problem
-    from zoo.inference.sampling import Settings, check_count
+    from zoo.evaluation import calibration
+    from zoo.inference.sampler.sampling import Settings, check_count
+    from zoo.inference.tasks.refit import Problem
 
     check_count("replicates", replicates, 2)
     check_count("tune", tune, 10)
     if data is None:
-        simulation = api.simulate(model, seed=seed, periods=periods or 52)
+        simulation = modelling.simulate(model, seed=seed, periods=periods or 52)
         data, options = simulation.panel, simulation.options | dict(options or {})
     elif periods is not None:
         raise InputError("--periods is for a simulated layout. Give it or data, not both.")
-    graph = api.graph_of(model, data, priors, options, True)
+    graph = modelling.graph_of(model, data, priors, options, True)
     chosen: dict[str, Any] = {
         "draws": draws,
         "tune": tune,

@@ -9,9 +9,9 @@ import typer
 from typer import Option
 
 import zoo
-from zoo.commands import data, fitting, results, validation  # noqa: F401  (they add commands)
-from zoo.commands.common import BAD_INPUT, app, say
-from zoo.errors import InputError, ZooWarning
+from zoo.cli import check_commands, data_commands, fit_commands, result_commands  # noqa: F401  (they add commands)
+from zoo.cli.common import BAD_INPUT, app, say
+from zoo.support.errors import InputError, ZooWarning
 
 
 def _version(wanted: bool) -> None:

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 import zoo
-from zoo.commands.common import (
+from zoo.cli.common import (
     FAILED_DIAGNOSTICS,
     Assignments,
     FitFile,
@@ -24,7 +24,7 @@ from zoo.commands.common import (
     options_of,
     say,
 )
-from zoo.errors import InputError
+from zoo.support.errors import InputError
 
 SHOWN_ROWS = 12
 

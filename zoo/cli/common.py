@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 import zoo
-from zoo.errors import InputError
+from zoo.support.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,7 +82,7 @@ def windows_of(events: list[str] | None) -> dict[str, tuple[str, str]] | None:
 
 def check_out(out: Path | None, *inputs: Path) -> None:
     """Before any work: the output can be written, and is not one of the inputs."""
-    from zoo.io.files import check_writable
+    from zoo.support.files import check_writable
 
     if out is None:
         return
@@ -107,10 +107,10 @@ def open_fit(
 
 def emit(result: "pd.DataFrame | xr.Dataset", out: Path | None, title: str | None = None) -> None:
     """To a file, or else printed: as a table if it has a title, and as CSV if not."""
-    from zoo.analysis.bands import to_table
-    from zoo.io.files import csv_text
     from zoo.report.labels import with_warning
     from zoo.report.terminal import print_table
+    from zoo.summaries.bands import to_table
+    from zoo.support.files import csv_text
 
     table = to_table(result)
     if out is not None:

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import zoo
-from zoo.commands.common import (
+from zoo.cli.common import (
     DateOrder,
     Decimal,
     Encoding,
@@ -20,7 +20,7 @@ from zoo.commands.common import (
     emit,
     say,
 )
-from zoo.errors import InputError
+from zoo.support.errors import InputError
 
 SHOWN_PER_SERIES = 3
 
@@ -108,10 +108,10 @@ def init(
     year: Year = None,
 ) -> None:
     """Draft a study file from data files, recognising well-known series."""
-    from zoo.io.draft import draft
-    from zoo.io.files import read_text, read_toml, write_text
-    from zoo.io.hints import Hints
-    from zoo.io.study import bundled_studies, find_study
+    from zoo.io.readers.hints import Hints
+    from zoo.io.study.draft import draft
+    from zoo.io.study.study_file import bundled_studies, find_study
+    from zoo.support.files import read_text, read_toml, write_text
 
     if listing:
         for name, path in bundled_studies().items():
@@ -140,8 +140,8 @@ def fetch(
     refresh: Annotated[bool, Option("--refresh", help="Ignore the cached copies.")] = False,
 ) -> None:
     """Download open data into the cache, and print each file's path."""
-    from zoo.io.fetch import address
-    from zoo.io.files import atomic
+    from zoo.io.study.fetch import address
+    from zoo.support.files import atomic
 
     for source in sources:
         address(source)  # a misspelt name should not wait for the downloads before it

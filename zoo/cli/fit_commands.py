@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 import zoo
-from zoo.commands.common import (
+from zoo.cli.common import (
     FAILED_DIAGNOSTICS,
     Assignments,
     DateOrder,
@@ -28,7 +28,7 @@ from zoo.commands.common import (
     options_of,
     say,
 )
-from zoo.errors import InputError
+from zoo.support.errors import InputError
 
 
 @app.command("list")
@@ -156,7 +156,7 @@ def run(
     """Fit every model of a study, compare them and write the tables. Finished fits are kept."""
     import pandas as pd
 
-    from zoo.studies import COMPARISON, REPORT
+    from zoo.api.study_run import COMPARISON, REPORT
 
     fits = zoo.run(study, out, data=data, scheduler=scheduler)
     for name, result in fits.items():

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import zoo
-from zoo.commands.common import (
+from zoo.cli.common import (
     Assignments,
     Events,
     FitFile,

@@ -1,1 +1,1 @@
-"""Bands, tables and comparison: the same code for every model."""
+"""Is a fit right? Predictive scores, checks and calibration, the same for every model."""

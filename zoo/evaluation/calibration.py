@@ -10,15 +10,15 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from zoo.analysis import power
-from zoo.analysis.sensitivity import flatten
-from zoo.errors import InputError
+from zoo.evaluation import power
+from zoo.evaluation.sensitivity import flatten
 from zoo.inference.graph import Graph
 from zoo.inference.paths import components, evenly_spaced
 from zoo.inference.prior_draws import restricted_draw
-from zoo.inference.refit import USABLE_RHAT, Problem
 from zoo.inference.store import with_parameters
-from zoo.inference.tasks import Runner
+from zoo.inference.tasks.refit import USABLE_RHAT, Problem
+from zoo.inference.tasks.runner import Runner
+from zoo.support.errors import InputError
 
 PROBS = {"covered_50": 0.5, "covered_90": 0.9}
 FALSE_ALARM = 0.01

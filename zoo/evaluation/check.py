@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.analysis.predictive import REPLICATES, loo_pit, predictive_checks
-from zoo.analysis.sensitivity import LEAST_CONTRACTION, sensitivity
-from zoo.errors import InputError
+from zoo.evaluation.predictive import REPLICATES, loo_pit, predictive_checks
+from zoo.evaluation.sensitivity import LEAST_CONTRACTION, sensitivity
 from zoo.inference.paths import Posterior
 from zoo.inference.prior_draws import prior_draws
+from zoo.support.errors import InputError
 
 _EXTREME = 0.01
 _MEANINGS = {

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp
 
-from zoo.errors import InputError
-from zoo.inference.diagnostics import psis_loo
+from zoo.inference.sampler.diagnostics import psis_loo
+from zoo.support.errors import InputError
 
 
 def _cells(tree: xr.DataTree) -> xr.DataArray:

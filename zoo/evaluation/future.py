@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from zoo.analysis.comparison import scores_of
-from zoo.analysis.scores import Fitted, log_slopes
-from zoo.errors import InputError
-from zoo.inference.refit import USABLE_RHAT, terms_given
-from zoo.inference.tasks import Runner
+from zoo.evaluation.comparison import scores_of
+from zoo.evaluation.scores import Fitted, log_slopes
+from zoo.inference.tasks.refit import USABLE_RHAT, terms_given
+from zoo.inference.tasks.runner import Runner
 from zoo.models.base import Model
+from zoo.support.errors import InputError
 
 BASELINE = "random walk"
 _SMALLEST_MOVE = 0.005

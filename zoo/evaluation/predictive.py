@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.errors import InputError
 from zoo.inference.paths import Draw, Posterior, evenly_spaced
 from zoo.inference.prior_draws import PriorDraws
+from zoo.support.errors import InputError
 
 REPLICATES = 200
 _PIT_DRAWS, _PIT_CELLS = 500, 5000

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.analysis.comparison import log_mean_density, scores_of
-from zoo.errors import InputError
-from zoo.inference.diagnostics import psis_loo
-from zoo.inference.refit import USABLE_RHAT, Problem, terms_given
-from zoo.inference.tasks import Runner
+from zoo.evaluation.comparison import log_mean_density, scores_of
+from zoo.inference.sampler.diagnostics import psis_loo
+from zoo.inference.tasks.refit import USABLE_RHAT, Problem, terms_given
+from zoo.inference.tasks.runner import Runner
 from zoo.io.series import parse_series
 from zoo.models.base import Model
+from zoo.support.errors import InputError
 
 MOST_TERMS = 40_000_000
 """Draws times units. Beyond it the draws are thinned, to keep memory near a gigabyte."""

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from zoo.analysis.bands import STATISTICS, bands
-from zoo.errors import InputError
+from zoo.summaries.bands import STATISTICS, bands
+from zoo.support.errors import InputError
 
 STACKED = "stacked"
 _SAME_SPREAD = 0.01

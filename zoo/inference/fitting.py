@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from zoo.errors import InputError
-from zoo.inference import paths, rivals, sampling, store
-from zoo.inference.diagnostics import MIN_ESS, diagnose
+from zoo.inference import paths, store
 from zoo.inference.graph import OBSERVED, Graph
-from zoo.inference.progress import Progress
+from zoo.inference.sampler import rivals, sampling
+from zoo.inference.sampler.diagnostics import MIN_ESS, diagnose
+from zoo.inference.sampler.progress import Progress
 from zoo.inference.store import with_parameters
 from zoo.models.options import option_values
+from zoo.support.errors import InputError
 
 FEWEST_ADMITTED = 10
 

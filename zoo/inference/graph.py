@@ -9,15 +9,15 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.graph import Constant, vectorize_graph
 
-from zoo.errors import InputError
 from zoo.inference.functions import interpret_function
 from zoo.inference.priors import Prior, Priors
 from zoo.inference.transforms import Softplus
 from zoo.models.base import Model, Tensor
-from zoo.statespace.compiled import Array
+from zoo.statespace.kernels.compiled import Array
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.sampled_path import sampled_path
 from zoo.statespace.system import StateSpace, observe
+from zoo.support.errors import InputError
 
 OBSERVED = "y"
 SAMPLED_STATES = "sampled_states"

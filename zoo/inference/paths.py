@@ -9,9 +9,9 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from zoo.inference.graph import Evaluator, Graph
-from zoo.inference.progress import Progress
+from zoo.inference.sampler.progress import Progress
 from zoo.models.base import BASIS_POINTS, Model, stack_components
-from zoo.statespace.compiled import Array
+from zoo.statespace.kernels.compiled import Array
 from zoo.statespace.system import StateSpace, Terms
 
 _BATCH = 100

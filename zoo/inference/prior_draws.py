@@ -8,11 +8,11 @@ import pymc as pm
 import xarray as xr
 from pytensor.graph import graph_replace
 
-from zoo.errors import InputError
 from zoo.inference.functions import interpret_function
 from zoo.inference.graph import OBSERVED, Evaluator, Graph
 from zoo.inference.paths import stack_paths
-from zoo.statespace.compiled import Array
+from zoo.statespace.kernels.compiled import Array
+from zoo.support.errors import InputError
 
 LARGEST_CELL = 100.0
 """In percent. A draw with larger data is one that the zoo would refuse to read."""

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 import tomli_w
 
-from zoo.errors import InputError, unknown
-from zoo.io.files import PathLike, bundled, read_toml
 from zoo.models import registry
+from zoo.support.errors import InputError, unknown
+from zoo.support.files import PathLike, bundled, read_toml
 
 type Overrides = PathLike | Mapping[str, Any] | None
 

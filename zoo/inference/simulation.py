@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.errors import InputError, unknown
 from zoo.inference import paths
 from zoo.inference.graph import Evaluator, Graph
 from zoo.inference.priors import load_priors
-from zoo.io.files import PathLike
 from zoo.io.panel import Panel
 from zoo.io.read import read
 from zoo.io.simulated import write_panel
 from zoo.models import registry
 from zoo.models.options import option_values, parse_options
+from zoo.support.errors import InputError, unknown
+from zoo.support.files import PathLike
 
 DECIMALS = 5
 """Of a simulated cell in percent: a five-hundredth of the noise floor."""

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import xarray as xr
 
-from zoo.errors import InputError, ZooWarning
-from zoo.io.files import PathLike, atomic, cache_folder
+from zoo.support.errors import InputError, ZooWarning
+from zoo.support.files import PathLike, atomic, cache_folder
 
 FORMAT_VERSION = 2
 GROUPS = (

@@ -8,9 +8,9 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from zoo.errors import InputError
-from zoo.io.files import csv_text
 from zoo.io.series import Series, parse_series, pattern
+from zoo.support.errors import InputError
+from zoo.support.files import csv_text
 
 
 @dataclass(frozen=True, eq=False)

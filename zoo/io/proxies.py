@@ -5,18 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from zoo.errors import InputError, unknown
-from zoo.io.read import Data, read
+from zoo.io.panel import Panel
+from zoo.support.errors import InputError, unknown
 
 
-def principal_component(data: Data, *, falling: Sequence[str] = ()) -> pd.Series:
-    """The first principal component of standardised series, signed so that more means more stress.
-
-    Every series is taken to rise with stress, except those named in `falling`. A date with gaps is
-    scored from the series that it has. The result has mean 0 and variance 1; its `attrs` hold the
-    `loadings` and the `explained` share of variance.
-    """
-    panel = read(data)
+def first_component(panel: Panel, falling: Sequence[str]) -> pd.Series:
+    """Of the standardised series, with those that are `falling` turned over. See its public form,
+    `zoo.principal_component`."""
     frame = panel.frame
     for name in falling:
         if name not in frame:

@@ -8,12 +8,14 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from zoo.errors import InputError
-from zoo.io import table
-from zoo.io.files import PathLike
-from zoo.io.hints import Hints
 from zoo.io.panel import Panel, join
-from zoo.io.read_file import read_file
+from zoo.io.readers import table
+from zoo.io.readers.hints import Hints
+from zoo.io.readers.read_file import read_file
+from zoo.io.study.study_file import load_study
+from zoo.io.study.study_panel import build_panel
+from zoo.support.errors import InputError
+from zoo.support.files import PathLike
 
 type Source = PathLike | Panel | pd.DataFrame | xr.Dataset | xr.DataArray
 type Data = Source | Sequence[Source]
@@ -43,9 +45,6 @@ def _read_one(source: object, hints: Hints) -> Panel:
     if isinstance(source, str | os.PathLike):
         if Path(source).suffix.lower() != ".toml":
             return read_file(source, hints)
-        from zoo.io.study import load_study  # a study reads its own files through this module
-        from zoo.io.study_panel import build_panel
-
         return build_panel(load_study(source))
     if isinstance(source, xr.Dataset | xr.DataArray):
         name = f"the {type(source).__name__}"

@@ -5,9 +5,9 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
-from zoo.errors import InputError
-from zoo.io.files import PathLike, read_text, write_text
 from zoo.io.panel import Panel
+from zoo.support.errors import InputError
+from zoo.support.files import PathLike, read_text, write_text
 
 
 def label_path(path: PathLike) -> Path:

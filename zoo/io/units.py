@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from zoo.errors import InputError
 from zoo.io.panel import Panel
 from zoo.io.series import RATE_ROLES, Series
+from zoo.support.errors import InputError
 
 # Per group of roles, in percent a year: the largest plausible median of one series, and the
 # level that some series of the group must reach on some date.

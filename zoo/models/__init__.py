@@ -1,1 +1,1 @@
-"""One file per model: its series, parameters, system and components."""
+"""What a model defines, and a folder for each family."""

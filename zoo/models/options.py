@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import MISSING, Field, field, fields
 from typing import Any
 
-from zoo.errors import InputError, unknown
+from zoo.support.errors import InputError, unknown
 
 _BOOLEANS = {"true": True, "yes": True, "false": False, "no": False}
 

@@ -5,9 +5,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from zoo.errors import InputError, unknown
-from zoo.io.files import bundled, read_toml
 from zoo.models.base import Model
+from zoo.support.errors import InputError, unknown
+from zoo.support.files import bundled, read_toml
 
 _registered: dict[str, type[Model]] = {}
 
@@ -49,5 +49,13 @@ def model_class(name: str) -> type[Model]:
         return _registered[name]
     if name not in _built_in():
         raise unknown("model", name, names())
-    module, attribute = _built_in()[name]["class"].split(":")
-    return getattr(import_module(f"zoo.models.{module}"), attribute)
+    return resolve(_built_in()[name]["class"])
+
+
+def resolve(class_name: str) -> type[Model]:
+    """The class that a priors file names as `FAMILY:CLASS`, like `tvp:TvpTruthful`.
+
+    Released files also say `afns_banks:Afns6`, so only the first word names the family.
+    """
+    module, attribute = class_name.split(":")
+    return getattr(import_module(f"zoo.models.{module.split('_')[0]}"), attribute)

@@ -4,9 +4,9 @@ import math
 
 import pandas as pd
 
-from zoo.errors import InputError
 from zoo.io.panel import Panel
 from zoo.io.series import tenor_years
+from zoo.support.errors import InputError
 
 
 def interbank_spreads(panel: Panel, within_year: bool = False) -> tuple[pd.DataFrame, list[str]]:

@@ -9,7 +9,7 @@ from pytensor.gradient import DisconnectedType
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from zoo.caching import source_hash
+from zoo.support.caching import source_hash
 
 type Tensor = Any
 

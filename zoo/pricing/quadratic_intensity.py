@@ -16,7 +16,7 @@ from pytensor.gradient import grad_not_implemented
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
-from zoo.caching import source_hash
+from zoo.support.caching import source_hash
 
 type Floats = NDArray[np.float64]
 type Tensor = Any

@@ -16,7 +16,7 @@ from pytensor.graph import Apply, Op
 from pytensor.graph.replace import _vectorize_node
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from zoo.caching import source_hash
+from zoo.support.caching import source_hash
 
 type Tensor = Any
 

@@ -11,11 +11,11 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from zoo.errors import InputError, unknown
-from zoo.io.files import PathLike, atomic
 from zoo.io.panel import Panel
 from zoo.io.series import tenor_years
 from zoo.report.cells import flags
+from zoo.support.errors import InputError, unknown
+from zoo.support.files import PathLike, atomic
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = {

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from zoo.statespace import break_kernel, op
-from zoo.statespace.compiled import Array, run
+from zoo.statespace import op
+from zoo.statespace.kernels.compiled import Array, run
+from zoo.statespace.kernels.linear import break_kernel
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.op import Tensor
 

@@ -6,8 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from zoo.statespace import extended_kernel, extended_terms, op, square_root_law
-from zoo.statespace.compiled import Array, run
+from zoo.statespace import op, square_root_law
+from zoo.statespace.kernels.compiled import Array, run
+from zoo.statespace.kernels.extended import extended_kernel, extended_terms
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.linearised import NO_BLANKS, Linearised
 from zoo.statespace.op import Tensor

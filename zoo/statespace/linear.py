@@ -6,8 +6,9 @@ from typing import Any, Self
 import numpy as np
 import pytensor.tensor as pt
 
-from zoo.statespace import kalman_score, kalman_terms, op
-from zoo.statespace.compiled import Array, run
+from zoo.statespace import op
+from zoo.statespace.kernels.compiled import Array, run
+from zoo.statespace.kernels.linear import kalman_score, kalman_terms
 from zoo.statespace.op import Tensor
 from zoo.statespace.system import StateSpace, Terms
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from zoo.statespace.compiled import Array
+from zoo.statespace.kernels.compiled import Array
+from zoo.statespace.kernels.steps import Dynamics, Tape
 from zoo.statespace.linear import LinearSystem
-from zoo.statespace.steps import Dynamics, Tape
 from zoo.statespace.system import StateSpace, Terms
 
 NO_BLANKS = np.empty((0, 2), "int64")

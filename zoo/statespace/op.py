@@ -12,7 +12,7 @@ from pytensor.graph import Apply, Constant, Op, graph_inputs
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from zoo.statespace.compiled import Entry, Width, entry
+from zoo.statespace.kernels.compiled import Entry, Width, entry
 
 type Tensor = Any
 """A PyTensor variable, or anything that converts to one."""

@@ -6,12 +6,13 @@ from typing import Any, Self
 import numpy as np
 import pytensor.tensor as pt
 
-from zoo.statespace import op, quadratic_kernel, second_order_kernel
-from zoo.statespace.compiled import Array, run
+from zoo.statespace import op
+from zoo.statespace.kernels.compiled import Array, run
+from zoo.statespace.kernels.quadratic import quadratic_kernel, second_order_kernel
+from zoo.statespace.kernels.steps import Dynamics, Tape
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.linearised import NO_BLANKS, Linearised, frozen
 from zoo.statespace.op import Tensor
-from zoo.statespace.steps import Dynamics, Tape
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from zoo.statespace.compiled import Array
+from zoo.statespace.kernels.compiled import Array
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.op import Tensor
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from zoo.statespace.compiled import Array
+from zoo.statespace.kernels.compiled import Array
 
 _GAUSSIAN_BEYOND = 1e8
 """In units of the variance's slope. So far above its floor, a step is Gaussian to many digits."""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zoo.statespace.compiled import Array
+from zoo.statespace.kernels.compiled import Array
 
 NONE = 2**32 - 1
 """In a table: no earlier sum, or no denominator. Unsigned indices spare compiled loops a test."""

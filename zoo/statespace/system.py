@@ -9,7 +9,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from zoo.statespace.compiled import Array
+from zoo.statespace.kernels.compiled import Array
 from zoo.statespace.op import Tensor
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.errors import InputError
+from zoo.support.errors import InputError
 
 type Result = xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.errors import InputError
 from zoo.inference.store import with_parameters
 from zoo.io.panel import Panel
 from zoo.models.base import BASIS_POINTS, stack_components
+from zoo.support.errors import InputError
 
 if TYPE_CHECKING:
     from zoo.inference.paths import Draw, Posterior

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.analysis.bands import bands
-from zoo.errors import InputError
-from zoo.io.dates import parse_date
+from zoo.io.readers.dates import parse_date
+from zoo.summaries.bands import bands
+from zoo.support.errors import InputError
 
 type Window = tuple[str | dt.date, str | dt.date]
 

@@ -27,5 +27,5 @@ def source_hash(module: str) -> str:
 @cache
 def package_hash() -> str:
     """Of all the zoo's code. A stored result is reused only by the code that made it."""
-    files = sorted(Path(__file__).parent.rglob("*.py"))
+    files = sorted(Path(__file__).parents[1].rglob("*.py"))
     return sha256("".join(file.read_text("utf-8") for file in files).encode()).hexdigest()

@@ -14,7 +14,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from zoo.errors import ZooWarning
+from zoo.support.errors import ZooWarning
 
 _CURE = "To keep it, set PYTENSOR_FLAGS=base_compiledir=FOLDER to a folder with free space."
 _warned: set[str] = set()

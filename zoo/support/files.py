@@ -6,13 +6,15 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from uuid import uuid4
 
-import pandas as pd
 from platformdirs import user_cache_path
 
-from zoo.errors import InputError
+from zoo.support.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 type PathLike = str | os.PathLike[str]
 
@@ -116,7 +118,7 @@ def _inert(cell: Any) -> Any:
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
 
 
-def csv_text(table: pd.DataFrame, float_format: str | None = None) -> str:
+def csv_text(table: "pd.DataFrame", float_format: str | None = None) -> str:
     """A table as CSV without its index. Text that a spreadsheet would run gets an apostrophe."""
     safe = table.rename(columns=_inert)
     for column in safe.select_dtypes(exclude=["number", "datetime", "bool"]):

@@ -8,6 +8,8 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from uuid import uuid4
 
+from zoo.support.files import bundled
+
 _PACKAGE = Path(__file__).parents[1]
 _LIBRARIES = (
     "arviz",
@@ -46,8 +48,6 @@ def library_versions(name: str) -> Iterable[str]:
 
 
 def release_hash() -> str:
-    from zoo.io.files import bundled
-
     source = _contents(_PACKAGE, "*.py")
     parts = [
         source,

@@ -13,7 +13,7 @@ from pytensor.graph import graph_replace, rewrite_graph, vectorize_graph
 from zoo.inference.functions import compile_function, interpret_function
 from zoo.inference.graph import Graph
 from zoo.inference.transforms import Softplus
-from zoo.statespace.compiled import Array
+from zoo.statespace.kernels.compiled import Array
 
 
 class Density:

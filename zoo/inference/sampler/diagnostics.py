@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from zoo.errors import InputError
+from zoo.support.errors import InputError
 
 MAX_RHAT = 1.01
 MIN_ESS = 400

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from zoo.inference import paths
-from zoo.inference.progress import Progress
-from zoo.inference.search import CONTENDS_WITHIN, CONVINCING_HITS, Search
+from zoo.inference.sampler.progress import Progress
+from zoo.inference.sampler.search import CONTENDS_WITHIN, CONVINCING_HITS, Search
 from zoo.inference.store import with_parameters
 from zoo.io.series import main_tenor
 

@@ -17,15 +17,16 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 from threadpoolctl import threadpool_limits
 
-from zoo.errors import InputError, unknown
-from zoo.inference import starts, store
-from zoo.inference.cores import available_cores
-from zoo.inference.density import Density
+from zoo.inference import store
 from zoo.inference.graph import Graph
-from zoo.inference.progress import Progress
-from zoo.inference.search import Search, find_modes
-from zoo.inference.starts import Start
-from zoo.statespace.compiled import Array
+from zoo.inference.sampler import starts
+from zoo.inference.sampler.density import Density
+from zoo.inference.sampler.progress import Progress
+from zoo.inference.sampler.search import Search, find_modes
+from zoo.inference.sampler.starts import Start
+from zoo.statespace.kernels.compiled import Array
+from zoo.support.cores import available_cores
+from zoo.support.errors import InputError, unknown
 
 SAMPLERS = ("nutpie", "pymc")
 # One vocabulary for both samplers: PyMC's, which ArviZ expects.

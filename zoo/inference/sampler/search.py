@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 from scipy.special import softmax
 
-from zoo.inference.density import Density
-from zoo.inference.starts import Mode, climb, scattered
-from zoo.statespace.compiled import Array
+from zoo.inference.sampler.density import Density
+from zoo.inference.sampler.starts import Mode, climb, scattered
+from zoo.statespace.kernels.compiled import Array
 
 CONTENDS_WITHIN = 3.0
 """In log mass. A mode this near the best may hold 5% of the posterior, which moves a 90% band."""

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from zoo.errors import InputError
-from zoo.inference.density import Density
-from zoo.statespace.compiled import Array
+from zoo.inference.sampler.density import Density
+from zoo.statespace.kernels.compiled import Array
+from zoo.support.errors import InputError
 
 _ATTEMPTS = 100
 _ROUNDS = 25

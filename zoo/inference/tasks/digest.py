@@ -26,8 +26,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.inference.release import library_versions
 from zoo.io.panel import Panel
+from zoo.support.release import library_versions
 
 _LARGEST_READ = 2**24
 """Bytes. A larger file is known by its size and time."""
@@ -63,7 +63,7 @@ def _is_installed(file: str) -> bool:
     path = Path(file)
     return bool({"site-packages", "dist-packages"} & set(path.parts)) or any(
         path.is_relative_to(folder)
-        for folder in (sysconfig.get_path("stdlib"), Path(__file__).parents[1])
+        for folder in (sysconfig.get_path("stdlib"), Path(__file__).parents[2])
     )
 
 

@@ -8,11 +8,11 @@ from pytensor.compile import SharedVariable
 from pytensor.graph import Constant, ancestors
 from pytensor.tensor import TensorType
 
-from zoo.inference.digest import digest
 from zoo.inference.graph import Graph
 from zoo.inference.priors import Priors
-from zoo.inference.release import release_hash
+from zoo.inference.tasks.digest import digest
 from zoo.models.base import Model
+from zoo.support.release import release_hash
 
 
 def of_results(model: Model, priors: Priors) -> str:

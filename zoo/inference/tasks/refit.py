@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from zoo.inference import fingerprint, sampling
-from zoo.inference.density import Density
 from zoo.inference.graph import Graph
 from zoo.inference.paths import Posterior
 from zoo.inference.priors import Priors
-from zoo.inference.progress import Progress
+from zoo.inference.sampler import sampling
+from zoo.inference.sampler.density import Density
+from zoo.inference.sampler.progress import Progress
+from zoo.inference.tasks import fingerprint
 from zoo.models.base import Model
-from zoo.statespace.compiled import Array
+from zoo.statespace.kernels.compiled import Array
 
 USABLE_RHAT = 1.05
 """A refit serves one average, not a band's edges, so it gets a looser limit than a fit."""

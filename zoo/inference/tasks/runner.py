@@ -10,12 +10,12 @@ from typing import Any
 
 import xarray as xr
 
-from zoo.caching import package_hash
-from zoo.errors import InputError, ZooWarning
-from zoo.inference.digest import user_sources
-from zoo.inference.progress import Progress
-from zoo.inference.release import release_hash
-from zoo.io.files import atomic, cache_folder
+from zoo.inference.sampler.progress import Progress
+from zoo.inference.tasks.digest import user_sources
+from zoo.support.caching import package_hash
+from zoo.support.errors import InputError, ZooWarning
+from zoo.support.files import atomic, cache_folder
+from zoo.support.release import release_hash
 
 type Call = Callable[[], xr.DataTree]
 """Picklable, and complete with its seed, so that its result does not depend on where it runs."""

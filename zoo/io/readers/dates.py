@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.io.hints import DATE_ORDERS, how_to_give
+from zoo.io.readers.hints import DATE_ORDERS, how_to_give
 
 type Readings = dict[str, dt.date]
 """The date that a cell is under each order of day, month and year that makes it one."""

@@ -9,11 +9,11 @@ from typing import Any
 
 import pandas as pd
 
-from zoo.errors import InputError, unknown
-from zoo.io.dates import looks_like_date
-from zoo.io.files import PathLike, read_bytes
-from zoo.io.hints import Hints, how_to_give
-from zoo.io.table import column_names
+from zoo.io.readers.dates import looks_like_date
+from zoo.io.readers.hints import Hints, how_to_give
+from zoo.io.readers.table import column_names
+from zoo.support.errors import InputError, unknown
+from zoo.support.files import PathLike, read_bytes
 
 _WORKBOOKS, _PARQUET = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"), b"PAR1"
 _MARKED = {

@@ -3,7 +3,7 @@
 import codecs
 from dataclasses import dataclass
 
-from zoo.errors import InputError, unknown
+from zoo.support.errors import InputError, unknown
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DECIMALS = ("point", "comma")

@@ -10,13 +10,13 @@ from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
-from zoo.errors import InputError
-from zoo.io import dates
-from zoo.io.grids import Grid
-from zoo.io.numbers import is_missing, is_number
+from zoo.io.readers import dates
+from zoo.io.readers.grids import Grid
+from zoo.io.readers.numbers import is_missing, is_number
+from zoo.io.readers.table import RawTable, is_generic, text_of
+from zoo.io.readers.widen import widen
 from zoo.io.series import has_role, is_tenor
-from zoo.io.table import RawTable, is_generic, text_of
-from zoo.io.widen import widen
+from zoo.support.errors import InputError
 
 _DATE_WORD = re.compile(
     r"((observation|obs|as ?of|trade|fixing|effective)[ _]?)?dates?|time([ _]?period|stamp)?|period"

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from zoo.io.hints import how_to_give
+from zoo.io.readers.hints import how_to_give
 
 _MISSING = {
     *("", ".", "..", "...", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "nan", "n/a", "n.a."),

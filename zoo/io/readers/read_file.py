@@ -5,15 +5,15 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from zoo.io import dates
-from zoo.io.files import PathLike
-from zoo.io.grids import read_grids
-from zoo.io.hints import Hints, how_to_give
-from zoo.io.layout import NoTableError, find_tables
 from zoo.io.panel import Panel, join
+from zoo.io.readers import dates
+from zoo.io.readers.grids import read_grids
+from zoo.io.readers.hints import Hints, how_to_give
+from zoo.io.readers.layout import NoTableError, find_tables
+from zoo.io.readers.table import to_frames
 from zoo.io.series import has_role
 from zoo.io.simulated import is_labelled
-from zoo.io.table import to_frames
+from zoo.support.files import PathLike
 
 
 def read_file(path: PathLike, hints: Hints) -> Panel:

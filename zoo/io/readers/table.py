@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.errors import InputError
-from zoo.io import dates
-from zoo.io.hints import Hints, how_to_give
-from zoo.io.numbers import choose_decimal, is_missing, parse_number
+from zoo.io.readers import dates
+from zoo.io.readers.hints import Hints, how_to_give
+from zoo.io.readers.numbers import choose_decimal, is_missing, parse_number
 from zoo.io.series import parse_series
+from zoo.support.errors import InputError
 
 _GENERIC = re.compile(r"(obs_)?value|wert|rate|quote|px_\w+|last price|price|close|")
 

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from zoo.errors import InputError
-from zoo.io.numbers import is_missing, is_number
+from zoo.io.readers.numbers import is_missing, is_number
+from zoo.io.readers.table import RawTable, is_generic, text_of
 from zoo.io.series import has_role, named_series
-from zoo.io.table import RawTable, is_generic, text_of
+from zoo.support.errors import InputError
 
 _KEY_WORDS = {
     *("bank", "bank_id", "name", "contributor", "ticker", "id", "key", "series", "variable"),

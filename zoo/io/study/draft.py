@@ -8,13 +8,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from zoo.io.hints import Hints
 from zoo.io.identifiers import recognise
 from zoo.io.panel import Panel
-from zoo.io.read_file import read_file
+from zoo.io.readers.hints import Hints
+from zoo.io.readers.read_file import read_file
+from zoo.io.readers.table import is_generic
 from zoo.io.series import has_role, split_tenor
-from zoo.io.study import FORMAT_VERSION, SVENSSON
-from zoo.io.table import is_generic
+from zoo.io.study.study_file import FORMAT_VERSION, SVENSSON
 
 _CURVE_TENORS = ["3m", "6m", "1y", "2y", "3y", "5y", "7y", "10y"]
 _UNKNOWN = "Not recognised. To use it, remove the # marks, and fill in its role and unit."

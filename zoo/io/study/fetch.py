@@ -6,10 +6,10 @@ import time
 import warnings
 from pathlib import Path
 
-from zoo.errors import InputError, ZooWarning
-from zoo.io.files import atomic, cache_folder
-from zoo.io.hints import Hints
-from zoo.io.read_file import read_file
+from zoo.io.readers.hints import Hints
+from zoo.io.readers.read_file import read_file
+from zoo.support.errors import InputError, ZooWarning
+from zoo.support.files import atomic, cache_folder
 
 FRESH_SECONDS = 12 * 3600
 TIMEOUT_SECONDS = 30.0

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from zoo.errors import InputError
 from zoo.io import money_curve
 from zoo.io.conventions import COMPOUNDED, requote
 from zoo.io.series import MONEY_MARKET_ROLES, Series
-from zoo.io.study import Entry
+from zoo.io.study.study_file import Entry
+from zoo.support.errors import InputError
 
 PAR_ROLES = ("treasury_par", "swap")
 _ZERO_ROLES = ("treasury", "bond")

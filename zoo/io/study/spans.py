@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from zoo.io.series import Series
-from zoo.io.study import Entry, Sample
+from zoo.io.study.study_file import Entry, Sample
 
 LEAST_SHARE = 0.5
 _BANK_ROLES = ("quote", "cds", "edf")

@@ -6,12 +6,12 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from zoo.errors import InputError, unknown
 from zoo.io.conventions import CONVENTIONS
-from zoo.io.files import PathLike, bundled, read_toml
-from zoo.io.hints import Hints
+from zoo.io.readers.hints import Hints
 from zoo.io.series import is_tenor
-from zoo.io.toml_table import Table, Window
+from zoo.io.study.toml_table import Table, Window
+from zoo.support.errors import InputError, unknown
+from zoo.support.files import PathLike, bundled, read_toml
 
 FORMAT_VERSION = 1
 PERCENT_PER = {"percent": 1.0, "bp": 0.01, "decimal": 100.0}

@@ -8,16 +8,16 @@ from functools import cache
 
 import pandas as pd
 
-from zoo.errors import InputError, ZooWarning, unknown
 from zoo.io.conventions import svensson, svensson_par
-from zoo.io.fetch import fetch
 from zoo.io.panel import Panel, join
-from zoo.io.proxies import principal_component
-from zoo.io.quoting import PAR_ROLES, Column, convert, settle_conventions
-from zoo.io.read_file import read_file
+from zoo.io.proxies import first_component
+from zoo.io.readers.read_file import read_file
 from zoo.io.series import ROLES, Series, has_role, is_tenor, parse_series, tenor_years
-from zoo.io.spans import Supply, thin_sources
-from zoo.io.study import PERCENT_PER, Entry, Sample, Study
+from zoo.io.study.fetch import fetch
+from zoo.io.study.quoting import PAR_ROLES, Column, convert, settle_conventions
+from zoo.io.study.spans import Supply, thin_sources
+from zoo.io.study.study_file import PERCENT_PER, Entry, Sample, Study
+from zoo.support.errors import InputError, ZooWarning, unknown
 
 _SHOWN_COLUMNS = 12
 
@@ -263,7 +263,7 @@ def _proxy(entry: Entry, frame: pd.DataFrame, notes: list[str]) -> pd.Series:
         return list(dict.fromkeys(found))
 
     inputs = Panel(frame[matching(entry.principal_component)], entry.place)
-    proxy = principal_component(inputs, falling=matching(entry.falling))
+    proxy = first_component(inputs, matching(entry.falling))
     notes.append(
         f"{entry.role} is the first principal component of {inputs.frame.shape[1]} series, and "
         f"holds {proxy.attrs['explained']:.0%} of their variance."

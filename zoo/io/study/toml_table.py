@@ -4,8 +4,8 @@ import datetime as dt
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from zoo.errors import InputError, unknown
-from zoo.io.dates import parse_date
+from zoo.io.readers.dates import parse_date
+from zoo.support.errors import InputError, unknown
 
 type Window = tuple[dt.date, dt.date]
 

@@ -13,18 +13,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.errors import InputError
 from zoo.io.conventions import ACT_360
-from zoo.io.dates import parse_date
 from zoo.io.panel import Panel
+from zoo.io.readers.dates import parse_date
 from zoo.io.series import tenor_years
-from zoo.models.afns import Afns, AfnsOptions
-from zoo.models.afns_curves import FACTORS, TREASURY_FACTORS, Curves, bank_curves
-from zoo.models.afns_scenario import PAPER_BREAK
+from zoo.models.afns.data import FACTORS, TREASURY_FACTORS, Curves, bank_curves
+from zoo.models.afns.model import Afns, AfnsOptions
+from zoo.models.afns.scenario import PAPER_BREAK
 from zoo.models.base import BASIS_POINTS, output
 from zoo.models.options import option, output_option
 from zoo.pricing.gaussian_cds import cds_premium
 from zoo.pricing.nelson_siegel import Factors
+from zoo.support.errors import InputError
 
 
 @dataclass(frozen=True)

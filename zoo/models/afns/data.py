@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
-from zoo.errors import InputError, unknown
 from zoo.io.panel import Panel
 from zoo.io.series import Series
 from zoo.models.base import Parameters, Tensor
+from zoo.support.errors import InputError, unknown
 
 
 class Factor(NamedTuple):

@@ -13,17 +13,17 @@ import pytensor.tensor as pt
 import xarray as xr
 from scipy.linalg import expm
 
-from zoo.errors import InputError
 from zoo.io.conventions import ACT_360, DAYS_A_YEAR, continuous_to_simple, simple_to_continuous
 from zoo.io.panel import Panel
 from zoo.io.series import MONEY_MARKET_ROLES, tenor_years
-from zoo.models import afns_scenario
-from zoo.models.afns_curves import FACTORS, TREASURY_FACTORS, Curves, links, treasury_curve
+from zoo.models.afns import scenario as afns_scenario
+from zoo.models.afns.data import FACTORS, TREASURY_FACTORS, Curves, links, treasury_curve
 from zoo.models.base import BASIS_POINTS, Model, Parameters, Scenario, Tensor, output
 from zoo.models.options import option
 from zoo.pricing.nelson_siegel import Factors, zero_yields
 from zoo.statespace.discretise import discretise
 from zoo.statespace.linear import LinearSystem
+from zoo.support.errors import InputError
 
 _STATIONARY = "Take bands and forecasts from stationary draws only."
 

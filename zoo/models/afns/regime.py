@@ -7,15 +7,15 @@ import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
 
-from zoo.errors import InputError
 from zoo.io.panel import Panel
-from zoo.models import afns_scenario
-from zoo.models.afns import Regime
-from zoo.models.afns_banks import Afns6, BankOptions
+from zoo.models.afns import scenario as afns_scenario
+from zoo.models.afns.banks import Afns6, BankOptions
+from zoo.models.afns.model import Regime
 from zoo.models.base import Parameters, Scenario, output
 from zoo.models.options import option
 from zoo.statespace.breaks import UnknownBreak
 from zoo.statespace.linear import LinearSystem
+from zoo.support.errors import InputError
 
 SHORTEST_REGIME = 10
 """In dates, when the break is unknown and no window is given."""

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.io.files import bundled, read_toml
-from zoo.models.afns_curves import FACTORS, links
+from zoo.models.afns.data import FACTORS, links
 from zoo.models.base import Scenario
+from zoo.support.files import bundled, read_toml
 
 PAPER_BREAK = "2007-12-14"
 ESTIMATES = "christensen_lopez_rudebusch_2009.toml"

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from zoo.errors import InputError
 from zoo.io import money_curve
 from zoo.io.conventions import ACT_360, simple_to_continuous
 from zoo.io.panel import Panel
 from zoo.io.series import Series
-from zoo.statespace.compiled import Array
 from zoo.statespace.extended import ExtendedSystem
+from zoo.statespace.kernels.compiled import Array
+from zoo.support.errors import InputError
 
 PAPER_SHARE = 20 / 26
 """Of the banks with a CDS, those that the paper counts as prime."""

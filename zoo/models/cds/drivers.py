@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.errors import InputError, unknown
 from zoo.io.panel import Panel
-from zoo.models import regressions
+from zoo.models.cds import regressions
+from zoo.support.errors import InputError, unknown
 
 SPARE_DATES = 10
 """A regression needs this many more dates than it has coefficients."""

@@ -12,11 +12,9 @@ import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
 
-from zoo.errors import InputError
 from zoo.io.conventions import ACT_360, DAYS_A_YEAR
 from zoo.io.panel import Panel
 from zoo.io.series import Series, tenor_years
-from zoo.models import cds_drivers, cds_scenario
 from zoo.models.base import (
     BASIS_POINTS,
     Model,
@@ -26,12 +24,15 @@ from zoo.models.base import (
     output,
     stack_components,
 )
-from zoo.models.cds_banks import RankedSystem, choose_cds, discount_factors, prime_weights
-from zoo.models.cds_prices import CdsPrices
+from zoo.models.cds import drivers as cds_drivers
+from zoo.models.cds import scenario as cds_scenario
+from zoo.models.cds.data import RankedSystem, choose_cds, discount_factors, prime_weights
+from zoo.models.cds.prices import CdsPrices
 from zoo.models.options import filter_option, option, output_option
 from zoo.models.spreads import interbank_spreads
 from zoo.pricing import intensity
 from zoo.pricing.square_root import Process, moments
+from zoo.support.errors import InputError
 
 SOFTNESS = {"moments": 0.0003, "reset": 0.003}
 """In percent, by filter: well below the premium of the safest bank in the calmest year."""

@@ -4,7 +4,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from zoo.models.base import Parameters, Tensor
-from zoo.pricing.quadratic import WEEKS_A_YEAR
+from zoo.pricing.quadratic_intensity import WEEKS_A_YEAR
 
 FACTORS = ("credit", "liquidity")
 

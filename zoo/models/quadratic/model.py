@@ -16,11 +16,9 @@ import pandas as pd
 import pytensor.tensor as pt
 import xarray as xr
 
-from zoo.errors import InputError
-from zoo.io.dates import parse_date
 from zoo.io.panel import Panel
+from zoo.io.readers.dates import parse_date
 from zoo.io.series import tenor_years
-from zoo.models import quadratic_scenario
 from zoo.models.base import (
     BASIS_POINTS,
     Model,
@@ -31,11 +29,13 @@ from zoo.models.base import (
     stack_components,
 )
 from zoo.models.options import option, output_option
-from zoo.models.quadratic_dynamics import FACTORS, dynamics, shock_sd
+from zoo.models.quadratic import scenario as quadratic_scenario
+from zoo.models.quadratic.dynamics import FACTORS, dynamics, shock_sd
 from zoo.models.spreads import interbank_spreads
-from zoo.pricing.quadratic import WEEKS_A_YEAR, loadings, one_factor_loadings
+from zoo.pricing.quadratic_intensity import WEEKS_A_YEAR, loadings, one_factor_loadings
 from zoo.statespace.quadratic import QuadraticSystem
 from zoo.statespace.system import StateSpace
+from zoo.support.errors import InputError
 
 CURVE_TENORS = [f"{months}m" for months in range(1, 13)]
 

@@ -5,9 +5,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import linalg, stats
 
-from zoo.io.files import bundled, read_toml
 from zoo.models.base import Scenario
-from zoo.pricing.quadratic import WEEKS_A_YEAR
+from zoo.pricing.quadratic_intensity import WEEKS_A_YEAR
+from zoo.support.files import bundled, read_toml
 
 ESTIMATES = "dubecq_monfort_renne_roussellet_2013.toml"
 CLEARANCE = 0.1

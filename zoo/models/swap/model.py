@@ -13,20 +13,21 @@ import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
 
-from zoo.errors import InputError, unknown
 from zoo.io.conventions import ACT_360, DAYS_A_YEAR, continuous_to_simple, simple_to_continuous
 from zoo.io.panel import Panel
 from zoo.io.series import Series
-from zoo.models import swap_factors, swap_scenario
 from zoo.models.base import BASIS_POINTS, Model, Parameters, Scenario, output
 from zoo.models.options import filter_option, option
-from zoo.models.ratings import read_generator
-from zoo.models.swap_factors import RISKLESS, SWAP_SPECIFIC, TREASURY, credit_rate
-from zoo.models.swap_prices import SwapPrices
+from zoo.models.swap import factors as swap_factors
+from zoo.models.swap import scenario as swap_scenario
+from zoo.models.swap.factors import RISKLESS, SWAP_SPECIFIC, TREASURY, credit_rate
+from zoo.models.swap.prices import SwapPrices
+from zoo.models.swap.ratings import read_generator
 from zoo.pricing import swaps
 from zoo.pricing.square_root import moments
 from zoo.pricing.swaps import QUARTER
 from zoo.statespace.extended import ExtendedSystem
+from zoo.support.errors import InputError, unknown
 
 LIBOR = Series("interbank", tenor="3m")
 

@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from zoo.io.series import Series
 from zoo.models.base import Tensor
-from zoo.models.swap_factors import FACTORS, RISKLESS, TREASURY
+from zoo.models.swap.factors import FACTORS, RISKLESS, TREASURY
 from zoo.pricing.square_root import Process
 from zoo.pricing.swaps import QUARTER, discount, floating_payments
 from zoo.statespace.sums import NONE, Entry, LayoutBuilder

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zoo.errors import InputError
-from zoo.io.files import bundled, read_text, read_toml
+from zoo.support.errors import InputError
+from zoo.support.files import bundled, read_text, read_toml
 
 ESTIMATES = "feldhutter_lando_2007.toml"
 _FORM = "Give one row per rating, best first and without default, as in aaa,-0.1,0.1"

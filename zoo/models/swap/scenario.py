@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from zoo.io.files import bundled, read_toml
 from zoo.models.base import Scenario
-from zoo.models.ratings import ESTIMATES
-from zoo.models.swap_factors import TYPICAL
+from zoo.models.swap.factors import TYPICAL
+from zoo.models.swap.ratings import ESTIMATES
+from zoo.support.files import bundled, read_toml
 
 _ORDER = [0, 1, 3, 2, 4, 5]
 """The paper's factors in the zoo's order: its X4 is the slower credit factor."""

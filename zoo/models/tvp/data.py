@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from zoo.errors import InputError
 from zoo.io.panel import Panel
 from zoo.io.series import Series, tenor_years
 from zoo.pricing.curve_fit import fit_curves
+from zoo.support.errors import InputError
 
 MIN_CURVE_QUOTES = 5
 

@@ -15,13 +15,13 @@ import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
 
-from zoo.errors import InputError
 from zoo.io.panel import Panel
-from zoo.models import tvp_scenario
-from zoo.models.bank_quotes import match_quotes
 from zoo.models.base import BASIS_POINTS, Model, Parameters, Scenario, output, stack_components
 from zoo.models.options import option
+from zoo.models.tvp import scenario as tvp_scenario
+from zoo.models.tvp.data import match_quotes
 from zoo.statespace.linear import LinearSystem
+from zoo.support.errors import InputError
 
 
 class Coefficient(NamedTuple):

@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 from pytensor.link.numba.cache import compile_numba_function_src
 
-from zoo.caching import source_hash
+from zoo.support.caching import source_hash
 
 type Array = NDArray[Any]
 type Size = tuple[int, ...]

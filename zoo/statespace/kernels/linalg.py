@@ -2,8 +2,8 @@
 
 import math
 
-from zoo.statespace.compiled import Array, Size, inline, loop
-from zoo.statespace.rows import Row, load, store, total, with_entry, zeros
+from zoo.statespace.kernels.compiled import Array, Size, inline, loop
+from zoo.statespace.kernels.rows import Row, load, store, total, with_entry, zeros
 
 CONVERGED = 1e-13
 """Relative change below which a covariance recursion counts as settled."""

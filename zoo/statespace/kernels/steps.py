@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zoo.statespace import linalg as la
-from zoo.statespace.compiled import Array, Size, inline, kernel, loop
-from zoo.statespace.rows import load, store, total, zeros
+from zoo.statespace.kernels import linalg as la
+from zoo.statespace.kernels.compiled import Array, Size, inline, kernel, loop
+from zoo.statespace.kernels.rows import load, store, total, zeros
 
 _FORGOTTEN = 1e-6
 """In standard deviations. Two passes whose moments agree this well have the same future."""

@@ -14,14 +14,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zoo.statespace import extended_update as updating
-from zoo.statespace import linalg as la
-from zoo.statespace import sums_kernel
-from zoo.statespace.compiled import Array, Size, inline, kernel, loop
-from zoo.statespace.extended_update import Factors, Gradient, Problem, Sizes, Updates
-from zoo.statespace.rows import load, store, zeros
+from zoo.statespace.kernels import linalg as la
+from zoo.statespace.kernels.compiled import Array, Size, inline, kernel, loop
+from zoo.statespace.kernels.extended import extended_update as updating
+from zoo.statespace.kernels.extended import sums_kernel
+from zoo.statespace.kernels.extended.extended_update import (
+    Factors,
+    Gradient,
+    Problem,
+    Sizes,
+    Updates,
+)
+from zoo.statespace.kernels.extended.sums_kernel import Coefficients, Known
+from zoo.statespace.kernels.rows import load, store, zeros
 from zoo.statespace.sums import Layout
-from zoo.statespace.sums_kernel import Coefficients, Known
 
 _NEGLIGIBLE = -36.0
 """Below this, a softplus is lost in rounding."""

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from zoo.statespace import extended_kernel as filtering
-from zoo.statespace import linalg as la
-from zoo.statespace.compiled import Array, Size, kernel, loop
-from zoo.statespace.extended_kernel import Record
-from zoo.statespace.extended_update import Problem, Sizes
-from zoo.statespace.rows import load, store, zeros
+from zoo.statespace.kernels import linalg as la
+from zoo.statespace.kernels.compiled import Array, Size, kernel, loop
+from zoo.statespace.kernels.extended import extended_kernel as filtering
+from zoo.statespace.kernels.extended.extended_kernel import Record
+from zoo.statespace.kernels.extended.extended_update import Problem, Sizes
+from zoo.statespace.kernels.rows import load, store, zeros
 
 _SMALL_REST, _SETTLED = 0.1, 1e-3
 """In log density. A second pass ends once what remains is this small, and its estimate steady."""

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zoo.statespace import floor_kernel, sums_kernel
-from zoo.statespace import linalg as la
-from zoo.statespace.compiled import Array, Size, inline, kernel, loop
-from zoo.statespace.floor_kernel import Moved, Tilted
-from zoo.statespace.rows import load, store, zeros
+from zoo.statespace.kernels import linalg as la
+from zoo.statespace.kernels.compiled import Array, Size, inline, kernel, loop
+from zoo.statespace.kernels.extended import floor_kernel, sums_kernel
+from zoo.statespace.kernels.extended.floor_kernel import Moved, Tilted
+from zoo.statespace.kernels.extended.sums_kernel import Coefficients, Known, Values
+from zoo.statespace.kernels.rows import load, store, zeros
 from zoo.statespace.sums import NONE, Layout
-from zoo.statespace.sums_kernel import Coefficients, Known, Values
 
 type Sizes = tuple[Size, Size]
 """The sizes of the state and of a group's local state."""

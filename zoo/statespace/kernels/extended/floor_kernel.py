@@ -8,7 +8,7 @@ row of the covariance, the mean gains `pull` M and the covariance loses `precisi
 import math
 from typing import NamedTuple
 
-from zoo.statespace.compiled import inline, loop
+from zoo.statespace.kernels.compiled import inline, loop
 
 _NEGLIGIBLE = 1e-14
 _FLAT_BELOW = 1e-9

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zoo.statespace import linalg as la
-from zoo.statespace.compiled import Array, Size, inline, kernel, loop
-from zoo.statespace.linalg import version
-from zoo.statespace.rows import load, store, with_entry, zeros
+from zoo.statespace.kernels import linalg as la
+from zoo.statespace.kernels.compiled import Array, Size, inline, kernel, loop
+from zoo.statespace.kernels.linalg import version
+from zoo.statespace.kernels.rows import load, store, with_entry, zeros
 from zoo.statespace.sums import NONE, Layout
 
 

@@ -17,10 +17,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zoo.statespace import linalg as la
-from zoo.statespace import loadings
-from zoo.statespace.compiled import Array, Size, inline, kernel, loop
-from zoo.statespace.kalman import (
+from zoo.statespace.kernels import linalg as la
+from zoo.statespace.kernels.compiled import Array, Size, inline, kernel, loop
+from zoo.statespace.kernels.linalg import version
+from zoo.statespace.kernels.linear import loadings
+from zoo.statespace.kernels.linear.kalman import (
     Filtered,
     Matrices,
     Smoothed,
@@ -35,9 +36,8 @@ from zoo.statespace.kalman import (
     starts_run,
     update_n,
 )
-from zoo.statespace.kalman_score import blank_gradients, measurement_score
-from zoo.statespace.linalg import version
-from zoo.statespace.rows import load, store
+from zoo.statespace.kernels.linear.kalman_score import blank_gradients, measurement_score
+from zoo.statespace.kernels.rows import load, store
 
 
 class Future(NamedTuple):

@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from zoo.statespace import linalg as la
-from zoo.statespace import loadings
-from zoo.statespace.compiled import Array, Size, inline, kernel, loop
-from zoo.statespace.linalg import version
-from zoo.statespace.loadings import COLUMNS, PULL, WEIGHT
-from zoo.statespace.rows import load, store
+from zoo.statespace.kernels import linalg as la
+from zoo.statespace.kernels.compiled import Array, Size, inline, kernel, loop
+from zoo.statespace.kernels.linalg import version
+from zoo.statespace.kernels.linear import loadings
+from zoo.statespace.kernels.linear.loadings import COLUMNS, PULL, WEIGHT
+from zoo.statespace.kernels.rows import load, store
 
 
 class Matrices(NamedTuple):

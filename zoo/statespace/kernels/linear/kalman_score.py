@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from zoo.statespace import linalg as la
-from zoo.statespace import loadings
-from zoo.statespace.compiled import Array, Size, kernel, loop
-from zoo.statespace.kalman import (
+from zoo.statespace.kernels import linalg as la
+from zoo.statespace.kernels.compiled import Array, Size, kernel, loop
+from zoo.statespace.kernels.linalg import version
+from zoo.statespace.kernels.linear import loadings
+from zoo.statespace.kernels.linear.kalman import (
     Matrices,
     Smoothed,
     backward,
@@ -17,8 +18,7 @@ from zoo.statespace.kalman import (
     start_cells,
     weigh_residuals,
 )
-from zoo.statespace.linalg import version
-from zoo.statespace.loadings import COLUMNS, PULL, WEIGHT
+from zoo.statespace.kernels.linear.loadings import COLUMNS, PULL, WEIGHT
 
 
 @loop

@@ -4,12 +4,20 @@ import math
 
 import numpy as np
 
-from zoo.statespace import linalg as la
-from zoo.statespace import loadings
-from zoo.statespace.compiled import Array, Size, kernel, loop
-from zoo.statespace.kalman import Filtered, Matrices, Smoothed, backward, collapse, forward, pull
-from zoo.statespace.linalg import version
-from zoo.statespace.rows import load
+from zoo.statespace.kernels import linalg as la
+from zoo.statespace.kernels.compiled import Array, Size, kernel, loop
+from zoo.statespace.kernels.linalg import version
+from zoo.statespace.kernels.linear import loadings
+from zoo.statespace.kernels.linear.kalman import (
+    Filtered,
+    Matrices,
+    Smoothed,
+    backward,
+    collapse,
+    forward,
+    pull,
+)
+from zoo.statespace.kernels.rows import load
 
 
 @loop

@@ -9,9 +9,9 @@ weights W, the weighted residuals, and then each column of a dense Z. Missing ce
 
 import numpy as np
 
-from zoo.statespace import linalg as la
-from zoo.statespace.compiled import Array, Size, inline, kernel
-from zoo.statespace.rows import load, store, total, zeros
+from zoo.statespace.kernels import linalg as la
+from zoo.statespace.kernels.compiled import Array, Size, inline, kernel
+from zoo.statespace.kernels.rows import load, store, total, zeros
 
 WEIGHT, PULL, COLUMNS = 0, 1, 2
 _LANES = (0,) * 8

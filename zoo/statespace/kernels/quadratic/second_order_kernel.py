@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from zoo.statespace import linalg as la
-from zoo.statespace import steps
-from zoo.statespace.compiled import Array, Size, kernel, loop
-from zoo.statespace.rows import load, store
-from zoo.statespace.steps import Data, Dynamics, Tape
+from zoo.statespace.kernels import linalg as la
+from zoo.statespace.kernels import steps
+from zoo.statespace.kernels.compiled import Array, Size, kernel, loop
+from zoo.statespace.kernels.rows import load, store
+from zoo.statespace.kernels.steps import Data, Dynamics, Tape
 
 
 class Forms(NamedTuple):

@@ -1,0 +1,100 @@
+"""The shape that docs/architecture.md describes."""
+
+import ast
+import graphlib
+import re
+from pathlib import Path
+
+import pytest
+
+from zoo.models import registry
+
+ROOT = Path(__file__).parents[2]
+FILES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in (ROOT / "zoo").rglob("*.py")
+}
+MAY_IMPORT = {
+    "support": set(),
+    "io": set(),
+    "pricing": set(),
+    "statespace": set(),
+    "models": {"io", "pricing", "statespace"},
+    "inference": {"io", "statespace", "models"},
+    "summaries": {"io", "models", "inference"},
+    "evaluation": {"io", "models", "inference", "summaries"},
+    "report": {"io"},
+    "api": {"io", "models", "inference", "summaries", "evaluation", "report"},
+    "cli": {"io", "models", "inference", "summaries", "report", "api"},
+}
+
+
+def imports(module):
+    """Of the zoo's modules, also those inside functions and those for type checkers."""
+    for node in ast.walk(ast.parse(FILES[module].read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if alias.name in FILES)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            if node.module in FILES:
+                named = (f"{node.module}.{alias.name}" for alias in node.names)
+                yield from (name if name in FILES else node.module for name in named)
+
+
+def layer_of(module):
+    return (module + ".").split(".")[1]
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_imports_follow_the_layers(layer):
+    allowed = {layer, "support", *MAY_IMPORT[layer], *([""] if layer == "cli" else [])}
+    modules = [module for module in FILES if layer_of(module) == layer]
+    assert modules
+    assert not [(m, used) for m in modules for used in imports(m) if layer_of(used) not in allowed]
+
+
+def test_there_is_no_import_circle():
+    graphlib.TopologicalSorter({module: set(imports(module)) for module in FILES}).prepare()
+
+
+def test_nothing_lies_loose_and_no_folder_is_crowded():
+    assert set(map(layer_of, FILES)) == {"", "__main__", *MAY_IMPORT}
+    folders = [path.parent for path in FILES.values()]
+    assert {folder for folder in folders if folders.count(folder) > 14} == set()
+    assert {path.name for path in (ROOT / "zoo").glob("*.py")} == {"__init__.py", "__main__.py"}
+
+
+def test_only_the_families_files_share_names():
+    paths = [path for path in FILES.values() if path.name != "__init__.py"]
+    names = [path.name for path in paths]
+    shared = {path.parents[1] for path in paths if names.count(path.name) > 1}
+    assert shared == {ROOT / "zoo" / "models"}
+
+
+def test_no_family_imports_another():
+    families = {path.parent.name for path in (ROOT / "zoo" / "models").glob("*/model.py")}
+    for module in FILES:
+        for used in imports(module):
+            family = re.match(r"zoo\.models\.(\w+)", used)
+            if family and family[1] in families:
+                assert module.startswith(family[0]), (module, used)
+
+
+@pytest.mark.parametrize(
+    ("released", "name"),
+    [
+        ("tvp:TvpTruthful", "tvp-truthful"),
+        ("tvp:TvpConstant", "tvp-constant"),
+        ("tvp:TvpMisreporting", "tvp-misreporting"),
+        ("afns:Afns3", "afns3"),
+        ("afns_banks:Afns6", "afns6"),
+        ("afns_banks:Afns7", "afns7"),
+        ("afns_regime:Afns6Regime", "afns6-regime"),
+        ("quadratic:Quadratic", "quadratic"),
+        ("quadratic:AffineSpread", "affine-spread"),
+        ("swap_spread:SwapSpread", "swap-spread"),
+        ("cds_intensity:CdsIntensity", "cds-intensity"),
+    ],
+)
+def test_released_class_names_resolve(released, name):
+    assert registry.resolve(released).name == name

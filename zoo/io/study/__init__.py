@@ -1,0 +1,1 @@
+"""Study files: what they say, the panel that they build, their downloads and their drafts."""

@@ -1,0 +1,1 @@
+"""The filters' compiled code, and the algebra that they share."""

@@ -1,0 +1,1 @@
+"""The extended filter for square-root factors."""

@@ -1,0 +1,1 @@
+"""The Kalman filter and smoother, with and without an unknown break."""

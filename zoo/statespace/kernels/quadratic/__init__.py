@@ -1,0 +1,1 @@
+"""The filters for quadratic measurements."""

@@ -1,0 +1,1 @@
+"""What does a fit say? Its answer, bands, tables and forecasts, the same for every model."""

@@ -1,0 +1,1 @@
+"""Errors, caches, atomic files and the machine. Every layer may use these."""
