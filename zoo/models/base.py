@@ -1,59 +1,32 @@
 """What a model defines. Everything else in the zoo is generic."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from copy import copy
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-import pandas as pd
 import xarray as xr
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from zoo.io.panel import Panel
+from zoo.io.series import Series
+from zoo.models.hooks import ReportHooks, SamplerHooks, SimulationHooks
+from zoo.models.hooks import Scenario as Scenario
+from zoo.models.parameters import Parameters as Parameters
+from zoo.models.parameters import Tensor as Tensor
+from zoo.support.errors import InputError
 
 if TYPE_CHECKING:
-    from zoo.statespace.linear import LinearSystem
     from zoo.statespace.system import StateSpace
-
-type Tensor = Any
 
 BASIS_POINTS = 100.0
 """Per percent. Models work in percent and report in basis points."""
 
-
-class Parameters(Protocol):
-    """A model's handle on the PyMC graph that is being built."""
-
-    def __call__(self, name: str, *dims: str, knee: float | None = None) -> Tensor:
-        """The parameter with this name in the priors file, one value per label of `dims`.
-
-        A half-normal parameter that the data may pin near zero samples best with `knee` set to
-        about its posterior's width there. It does not change the posterior.
-        """
-
-    def pooled(self, name: str, mean: Tensor, sd: Tensor, *dims: str) -> Tensor:
-        """Normal parameters whose mean and deviation are other parameters, not in the file."""
-
-    def normal(self, name: str) -> tuple[Tensor, Tensor]:
-        """Mean and variance of a Normal prior that the filter integrates out."""
-
-    def data(self, name: str, values: ArrayLike) -> Tensor:
-        """Data as an input, so that compiled code is reused when only the data changes."""
-
-    def path(self, system: "LinearSystem", anchor: Tensor, scale: Tensor) -> Tensor:
-        """Sample the states themselves, given a guess at their posterior mean and deviation."""
-
-    def restrict(self, name: str, value: Tensor) -> None:
-        """Give a function of parameters and states the prior of this name, as a further factor."""
-
-    def derive(self, name: str, value: Tensor, *dims: str) -> Tensor:
-        """Store a function of the parameters in the posterior."""
-
-    def keep(self, name: str, value: Tensor, *dims: str) -> Tensor:
-        """Store a function of the parameters with the paths, for components and outputs."""
+type StateNames = Sequence[str] | Mapping[str, str | None]
+"""Names, or for each name the dimension that it varies over, if any."""
 
 
 @dataclass(frozen=True)
@@ -78,24 +51,17 @@ def output(unit: str, *, has_mean: bool = True) -> Callable[[Callable[..., xr.Da
 
 
 @dataclass(frozen=True)
-class Scenario:
-    """What `zoo simulate` starts from. The observed cells of `panel` are placeholders."""
-
-    panel: pd.DataFrame
-    parameters: dict[str, ArrayLike]
-    first_state: NDArray[np.float64]
-    options: dict[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
 class NoOptions:
     """For a model that has none."""
 
 
-class Model(ABC):
-    """One model applied to one panel.
+class Model(SamplerHooks, ReportHooks, SimulationHooks, ABC):
+    """One model applied to one panel. A subclass writes three methods.
 
-    `__init__` takes what it needs from the panel and sets:
+    `__init__` takes data from the panel, `system` states the equations, and `components` names the
+    parts of the spread. All else has a default, in `zoo.models.hooks`.
+
+    `__init__` calls `observe`, or else sets these itself:
 
     - `observed`: the cells that the likelihood covers, (date, series), NaN where missing.
     - `total`: the observed spread that the components add up to, (date, tenor), in percent.
@@ -109,36 +75,18 @@ class Model(ABC):
     name: ClassVar[str]
     spread: ClassVar[str]
     """What `total` is, in words."""
-    Options: ClassVar[type[Any]] = NoOptions
-    """A dataclass of what `--set` may change."""
     priors_file: ClassVar[Path | None] = None
     """For a model outside the package; built-in models use `priors/NAME.toml`."""
-    distortions: ClassVar[tuple[str, ...]] = ()
-    """Components that are no part of the true spread, and so of no share's denominator."""
-    default_periods: ClassVar[int] = 260
-    start_searches: ClassVar[int] = 0
-    """If the posterior can have several modes: the least number of searches for them."""
-    known_modes: ClassVar[tuple[dict[str, dict[str, float] | float], ...]] = ()
-    """Rough values, by parameter and label, of modes that few scattered starts would reach."""
-    tolerated_divergences: ClassVar[float] = 0.0
-    """As a share of draws. Only for a likelihood with a sharp bend, like a factor's floor."""
-    has_regressors: ClassVar[bool] = False
-    """Whether the observed series depend on other data, so that they cannot be forecast."""
-    events: ClassVar[dict[str, tuple[str, str]]] = {}
-    """The paper's event windows, as start and end."""
-    headline: ClassVar[str] = "liquidity"
-    """The component that the report, checks and calibration lead with."""
-    watched: ClassVar[tuple[str, ...]] = ()
-    """Outputs whose averages `zoo check` should test too, since the split rests on them."""
-    featured: ClassVar[tuple[str, ...]] = ()
-    """Outputs that the report draws."""
-    condition: str = ""
-    """A property that draws must have to enter the bands, as tested by `admits`."""
+    Options: ClassVar[type[Any]] = NoOptions
+    """A dataclass of what `--set` may change."""
 
     observed: xr.DataArray
     total: xr.DataArray
     coords: dict[str, Sequence[str]]
     used: list[str]
+    series_labels: Mapping[str, Sequence[str]] = MappingProxyType({})
+    """By dimension, each observed series' label, such as its bank. A series' own name already
+    gives its `role`, `name` and `tenor`."""
 
     def __init__(self, panel: Panel, options: Any) -> None:
         self.panel, self.options = panel, options
@@ -148,60 +96,51 @@ class Model(ABC):
     def system(self, p: Parameters) -> "StateSpace":
         """The state-space system, as PyTensor expressions of the parameters."""
 
-    def restrictions(self, p: Parameters, system: Any, y: Tensor, mask: Tensor) -> None:  # noqa: B027
-        """Add priors on the path by `p.restrict`. `y` and `mask` are the filter's data."""
-
     @abstractmethod
     def components(self, paths: xr.Dataset) -> dict[str, xr.DataArray]:
         """The parts of the spread in percent, each broadcastable to (sample, date, tenor)."""
 
-    def sampler_settings(self) -> dict[str, Any]:
-        """Defaults, such as `draws` or `target_accept`, that suit this posterior."""
-        return {}
+    def observe(
+        self,
+        spreads: Sequence[Series],
+        *,
+        states: StateNames,
+        beside: Sequence[Series] = (),
+        **coords: Sequence[str],
+    ) -> None:
+        """Fit these columns as they are: `spreads`, one for each tenor, and any `beside` them.
 
-    def pilot(self) -> "Model | None":
-        """A cheaper model with the same parameters, whose modes start this one's chains."""
-        return None
+        `coords` labels further dimensions. `tenor` has the spreads' tenors.
+        """
+        tenors = [series.tenor for series in spreads]
+        if not tenors or not all(tenors) or len(set(tenors)) < len(tenors):
+            raise InputError(
+                f"{self.name}: `observe` needs one spread for each tenor, and got "
+                f"{', '.join(map(str, spreads)) or 'none'}. Give other series as `beside`."
+            )
+        self.used = [str(series) for series in (*spreads, *beside)]
+        self.observed = self.by_date(self.panel.values([*spreads, *beside]), series=self.used)
+        self.total = self.by_date(self.panel.values([*spreads]), tenor=tenors)
+        self.coords = {"tenor": tenors, **coords}
+        self.coords["state"] = self.state_labels(states)
 
-    def admits(self, kept: dict[str, NDArray[np.float64]]) -> bool:
-        """Whether a draw with these kept quantities meets the `condition`."""
-        return True
+    def regressor(self, series: Series) -> xr.DataArray:
+        """A column (date,) that explains the observed series. Dates that lack it are left out."""
+        values = self.by_date(self.panel.values([series])[:, 0])
+        if lost := int(self.observed.where(values.isnull()).count()):
+            self.notes.append(f"Left out {lost} observations on dates that have no {series}.")
+        self.observed, self.total = (a.where(values.notnull()) for a in (self.observed, self.total))
+        self.used.append(str(series))
+        self.has_regressors = True
+        return values
 
-    def findings(self, paths: xr.Dataset) -> list[str]:
-        """Notes about the posterior that every reader of the fit should see."""
-        return []
-
-    @classmethod
-    def scenario(cls, periods: int, rng: np.random.Generator) -> Scenario:
-        """True parameters and a panel's layout, for `zoo simulate`."""
-        raise NotImplementedError
-
-    def to_columns(self, observed: xr.DataArray) -> xr.DataArray:
-        """Simulated cells as panel columns: the inverse of how `observed` was made."""
-        return observed
-
-    def copy_with(self, cells: ArrayLike) -> Self:
-        """With other values or gaps in `observed`, and all that came from the panel as it is."""
-        other = copy(self)
-        other.observed = self.observed.copy(data=np.asarray(cells))
-        return other
-
-    def simulated_as(self, cells: ArrayLike) -> Self:
-        """`copy_with` cells that the system drew. Redo here whatever its drawing redoes."""
-        return self.copy_with(cells)
-
-    def knowing(self, n_dates: int) -> Self:
-        """With any scale or prior that comes from the data taken from the first dates alone."""
-        return self
-
-    def side_columns(self, states: NDArray[Any], rng: np.random.Generator) -> dict[str, Any]:
-        """Simulated columns that only outputs use, from the true states (date, state)."""
-        return {}
-
-    @classmethod
-    def headline_among(cls, components: Sequence[str]) -> str:
-        """`headline`, or the first component for a model that has none of that name."""
-        return cls.headline if cls.headline in components else components[0]
+    def state_labels(self, states: StateNames) -> list[str]:
+        """`{"liquidity": "tenor", "phi": None}` as liquidity:3m, liquidity:6m and phi."""
+        labels = []
+        for name in states:
+            dim = states[name] if isinstance(states, Mapping) else None
+            labels += [f"{name}:{label}" for label in self.coords[dim]] if dim else [name]
+        return labels
 
     @classmethod
     def outputs(cls) -> dict[str, Output]:

@@ -1,0 +1,112 @@
+"""What a model may change, grouped by who asks. `Model` inherits a default for each."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from zoo.models.parameters import Parameters, Tensor
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """What `zoo simulate` starts from. The observed cells of `panel` are placeholders."""
+
+    panel: pd.DataFrame
+    parameters: dict[str, ArrayLike]
+    first_state: NDArray[np.float64]
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+class SamplerHooks:
+    """For a posterior that is hard to sample, or that the priors file cannot fully describe."""
+
+    start_searches: ClassVar[int] = 0
+    """If the posterior can have several modes: the least number of searches for them."""
+    known_modes: ClassVar[tuple[dict[str, dict[str, float] | float], ...]] = ()
+    """Rough values, by parameter and label, of modes that few scattered starts would reach."""
+    tolerated_divergences: ClassVar[float] = 0.0
+    """As a share of draws. Only for a likelihood with a sharp bend, like a factor's floor."""
+    condition: str = ""
+    """A property that draws must have to enter the bands, as tested by `admits`."""
+
+    def sampler_settings(self) -> dict[str, Any]:
+        """Defaults, such as `draws` or `target_accept`, that suit this posterior."""
+        return {}
+
+    def pilot(self) -> Any:
+        """A cheaper `Model` with the same parameters, whose modes start this one's chains."""
+        return None
+
+    def restrictions(self, p: Parameters, system: Any, y: Tensor, mask: Tensor) -> None:
+        """Add priors on the path by `p.restrict`. `y` and `mask` are the filter's data."""
+
+    def admits(self, kept: dict[str, NDArray[np.float64]]) -> bool:
+        """Whether a draw with these kept quantities meets the `condition`."""
+        return True
+
+
+class ReportHooks:
+    """What the tables, the checks and the report show."""
+
+    headline: ClassVar[str] = "liquidity"
+    """The component that the report, checks and calibration lead with."""
+    distortions: ClassVar[tuple[str, ...]] = ()
+    """Components that are no part of the true spread, and so of no share's denominator."""
+    events: ClassVar[dict[str, tuple[str, str]]] = {}
+    """The paper's event windows, as start and end."""
+    watched: ClassVar[tuple[str, ...]] = ()
+    """Outputs whose averages `zoo check` should test too, since the split rests on them."""
+    featured: ClassVar[tuple[str, ...]] = ()
+    """Outputs that the report draws."""
+
+    def findings(self, paths: xr.Dataset) -> list[str]:
+        """Notes about the posterior that every reader of the fit should see."""
+        return []
+
+    @classmethod
+    def headline_among(cls, components: Sequence[str]) -> str:
+        """`headline`, or the first component for a model that has none of that name."""
+        return cls.headline if cls.headline in components else components[0]
+
+
+class SimulationHooks:
+    """For other data than the panel's: simulations, forecasts and refits with cells left out."""
+
+    observed: xr.DataArray
+
+    default_periods: ClassVar[int] = 260
+    has_regressors: bool = False
+    """Whether the observed series depend on other data, so that they cannot be forecast."""
+
+    @classmethod
+    def scenario(cls, periods: int, rng: np.random.Generator) -> Scenario:
+        """True parameters and a panel's layout, for `zoo simulate`."""
+        raise NotImplementedError
+
+    def to_columns(self, observed: xr.DataArray) -> xr.DataArray:
+        """Simulated cells as panel columns: the inverse of how `observed` was made."""
+        return observed
+
+    def copy_with(self, cells: ArrayLike) -> Self:
+        """With other values or gaps in `observed`, and all that came from the panel as it is."""
+        other = copy(self)
+        other.observed = self.observed.copy(data=np.asarray(cells))
+        return other
+
+    def simulated_as(self, cells: ArrayLike) -> Self:
+        """`copy_with` cells that the system drew. Redo here whatever its drawing redoes."""
+        return self.copy_with(cells)
+
+    def knowing(self, n_dates: int) -> Self:
+        """With any scale or prior that comes from the data taken from the first dates alone."""
+        return self
+
+    def side_columns(self, states: NDArray[Any], rng: np.random.Generator) -> dict[str, Any]:
+        """Simulated columns that only outputs use, from the true states (date, state)."""
+        return {}
