@@ -192,8 +192,10 @@ def test_the_exact_likelihood_samples_the_paths():
         fit.decompose().sel(component="liquidity") for fit in (exact, small_fit("quadratic"))
     )
     assert ((theirs["lower"] < ours["median"]) & (ours["median"] < theirs["upper"])).all()
-    with pytest.raises(zoo.InputError, match="cannot forecast"):
-        exact.forecast(1)
+    ours, theirs = (fit.forecast(4, "series") for fit in (exact, small_fit("quadratic")))
+    assert ((theirs["lower"] < ours["median"]) & (ours["median"] < theirs["upper"])).all()
+    assert "sampled states follow" in ours.attrs["continued"]
+    assert exact.check().sensitivity.notnull().all(axis=None)
 
 
 def test_a_principal_component_rises_with_stress():

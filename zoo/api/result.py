@@ -238,20 +238,21 @@ class Fit:
     def forecast(self, horizon: int, of: str = COMPONENTS, *, prob: float = 0.9) -> xr.Dataset:
         """Bands for the next `horizon` dates, of an output or of the panel's own `series`.
 
-        `total` is the sum of the components here. What depends on future data is NaN.
+        `total` is the sum of the components here. What depends on future data is NaN. The
+        attribute `continued` says how any parameter that runs over time goes on.
         """
         check_prob(prob)
         self._check_output(of, forecasts.SERIES)
-        if "date" in self.tree["posterior"].dims:
-            raise InputError("a fit that samples its states cannot forecast. Fit with the filter.")
         model = type(self._model)(forecasts.extend(self.panel, horizon), self._model.options)
-        posterior, paths = self._posterior(model), self.tree["paths"].to_dataset()
+        posterior, paths = self._posterior(self._model), self.tree["paths"].to_dataset()
         numbers = np.ravel_multi_index((paths["of_chain"], paths["of_draw"]), posterior.shape)
-        draws = forecasts.forecast(posterior, numbers, of)
+        longer, laws = posterior.extended(model, numbers)
+        draws = forecasts.forecast(longer, of)
         if "date" not in draws.dims:
             raise InputError(f"'{of}' has no dates to forecast. Choose an output that has.")
         ahead = self._labelled(draws.isel(date=slice(-int(horizon), None)), of)
-        return labelled(bands(ahead, prob, has_mean=self._has_mean(of)), self._labels())
+        labels = self._labels() | ({"continued": " ".join(laws)} if laws else {})
+        return labelled(bands(ahead, prob, has_mean=self._has_mean(of)), labels)
 
     def loo(self) -> Any:
         """ArviZ's PSIS estimate of leave-one-date-out predictive accuracy."""

@@ -94,6 +94,8 @@ def forecast(
     """Bands for the dates after the sample, as CSV."""
     result = open_fit(file, out, assignments).forecast(horizon, of, prob=prob)
     say(f"Unit: {result.attrs['unit']}.")
+    if laws := result.attrs.get("continued"):
+        say(f"Note: {laws}")
     if result["median"].isnull().any():
         say("Note: empty cells depend on future data, such as CDS premia, that is not modelled.")
     emit(result, out)

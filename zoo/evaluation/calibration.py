@@ -12,6 +12,7 @@ from scipy import stats
 
 from zoo.evaluation import power
 from zoo.evaluation.sensitivity import flatten
+from zoo.inference.continuation import condensed
 from zoo.inference.graph import Graph
 from zoo.inference.paths import components, evenly_spaced
 from zoo.inference.prior_draws import restricted_draw
@@ -137,10 +138,10 @@ def replicate(problem: Problem) -> xr.DataTree:
     cells = _rank(drawn, true, rng).values
     cells = cells[np.isfinite(cells)]
     ranks = {f"mean {name}": _rank(drawn.mean(["date", "tenor"]), true.mean(), rng)}
+    parameters = condensed(paths[list(truth.parameters)])
     ranks |= {
-        str(key): _rank(paths[key], value.isel(sample=0, drop=True), rng)
-        for key, value in truth.parameters.items()
-        if "date" not in value.dims
+        str(key): _rank(parameters[key], value.isel(sample=0, drop=True), rng)
+        for key, value in condensed(truth.parameters).items()
     }
     flat = flatten(xr.Dataset(ranks))
     found = {"rank": ("quantity", flat.to_numpy()), **verdict}

@@ -8,9 +8,10 @@ import xarray as xr
 
 from zoo.evaluation.predictive import REPLICATES, loo_pit, predictive_checks
 from zoo.evaluation.sensitivity import LEAST_CONTRACTION, sensitivity
+from zoo.inference.continuation import time_dims
+from zoo.inference.graph import SAMPLED_STATES
 from zoo.inference.paths import Posterior
 from zoo.inference.prior_draws import prior_draws
-from zoo.support.errors import InputError
 
 _EXTREME = 0.01
 _MEANINGS = {
@@ -38,8 +39,6 @@ class Check:
 
 
 def check(posterior: Posterior, tree: xr.DataTree) -> Check:
-    if "date" in posterior.draws.dims:
-        raise InputError("a fit that samples its states cannot be checked. Fit with the filter.")
     prior = prior_draws(posterior.graph, REPLICATES, np.random.default_rng(posterior.seed))
     table, predictive = sensitivity(posterior, tree, prior), predictive_checks(posterior, prior)
     pit = loo_pit(posterior)
@@ -49,6 +48,12 @@ def check(posterior: Posterior, tree: xr.DataTree) -> Check:
         sentences.append(f"{share} prior draws gave data beyond 100%, and were left out.")
     if exploded := predictive.attrs["exploded"]:
         sentences.append(f"{exploded} panels simulated from the fit exploded, and were left out.")
+    timed = [name for name in posterior.graph.sampled if time_dims(posterior.draws[name])]
+    if held := ", ".join(name for name in timed if name != SAMPLED_STATES):
+        sentences.append(
+            f"Data simulated from the fit keeps the fitted values over time of {held}, so these "
+            "checks test the rest of the model."
+        )
     if restrictions := ", ".join(potential.name for potential in posterior.graph.pymc.potentials):
         sentences.append(
             f"The prior on the path, {restrictions}, is not covered: refit to test it."

@@ -26,7 +26,11 @@ _GOOD_K = 0.7
 
 class _Refits(az.SamplingWrapper):
     """Positions count the dates that have data. Terms are in the panel's units, which unlike a
-    model's own do not change with what it has seen."""
+    model's own do not change with what it has seen.
+
+    A parameter over time keeps its later entries in a refit. No data inform them there, so each
+    draw continues it by its own law, and a term's average over the draws integrates them out.
+    """
 
     def __init__(self, fitted: Fitted, runner: Runner) -> None:
         super().__init__(model=None)
@@ -75,8 +79,6 @@ def first_origin(model: Model, start: Any, horizon: int) -> int:
 
 def leave_future_out(fitted: Fitted, horizon: int, position: int, runner: Runner) -> xr.Dataset:
     """By origin: `elpd` of the next `horizon` dates together, given only the earlier ones."""
-    if "date" in fitted.tree["posterior"].dims:
-        raise InputError("a fit that samples its states cannot forecast. Fit with the filter.")
     refits, model = _Refits(fitted, runner), fitted.problem.model
     own = (
         fitted.tree["one_step_log_likelihood"].to_dataset()["y"]

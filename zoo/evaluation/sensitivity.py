@@ -10,6 +10,7 @@ import xarray as xr
 from scipy import stats
 
 from zoo.inference import paths as path_draws
+from zoo.inference.continuation import condensed, time_dims
 from zoo.inference.paths import Draw, Posterior
 from zoo.inference.prior_draws import PriorDraws
 from zoo.inference.store import with_parameters
@@ -59,16 +60,18 @@ def _width(values: xr.DataArray) -> xr.DataArray:
 
 
 def sensitivity(posterior: Posterior, tree: xr.DataTree, prior: PriorDraws) -> pd.DataFrame:
-    """One row per answer, and then per parameter."""
+    """One row per answer, and then per parameter. Like the states, a parameter over time has
+    none if its law is the model's and not the priors file's."""
     model, stored = posterior.graph.model, tree["paths"].to_dataset()
     paths = with_parameters(stored, posterior.draws)
     where = (stored["of_chain"].values, stored["of_draw"].values)
     numbers = np.ravel_multi_index(where, posterior.shape)
-    names = [name for name in posterior.graph.sampled if "date" not in paths[name].dims]
+    latent = [name for name in posterior.graph.conditional if time_dims(paths[name])]
+    names = [name for name in posterior.graph.sampled if name not in latent]
     main = answers(model, paths)
-    after = main.merge(paths[names])
+    after = main.merge(condensed(paths[names]))
     with np.errstate(all="ignore"):
-        before = answers(model, prior.paths).merge(prior.parameters[names])
+        before = answers(model, prior.paths).merge(condensed(prior.parameters[names]))
 
     scaled = {
         "log_prior": _log_prior(posterior, paths, numbers),

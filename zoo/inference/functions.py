@@ -1,17 +1,21 @@
 """PyTensor graphs as plain functions that threads can call at the same time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 import pymc as pm
+import pytensor.tensor as pt
+import xarray as xr
 from pytensor.compile import Mode, get_mode
+from pytensor.graph import vectorize_graph
 from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
 from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key
 from pytensor.link.numba.linker import NumbaLinker
 
 from zoo.models.base import Tensor
+from zoo.statespace.kernels.compiled import Array
 
 
 class _GilFreeLinker(NumbaLinker):
@@ -60,3 +64,23 @@ def compile_function(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Com
 def interpret_function(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Callable[..., Any]:
     """The same through NumPy, uncompiled: for a few calls on large arrays, from one thread."""
     return pm.compile(inputs, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
+
+
+def with_derived(model: pm.Model, free: Mapping[str, Array]) -> xr.Dataset:
+    """A labelled posterior, from values (chain, draw, ...) of all the model's free variables."""
+    batches = {rv: pt.tensor(shape=(None, None, *rv.type.shape)) for rv in model.free_RVs}
+    named = [*model.free_RVs, *model.deterministics]
+    function = interpret_function(list(batches.values()), vectorize_graph(named, batches))
+    results = function(*(np.array(free[rv.name], "float64") for rv in batches))
+    draws = xr.Dataset(
+        {
+            variable.name: (
+                ("chain", "draw", *model.named_vars_to_dims.get(variable.name, ())),
+                np.array(values),
+            )
+            for variable, values in zip(named, results, strict=True)
+            if values.ndim > variable.ndim  # what fixed parameters alone decide has no draws
+        }
+    )
+    labels = model.coords | {dim: np.arange(draws.sizes[dim]) for dim in ("chain", "draw")}
+    return draws.assign_coords({dim: np.asarray(labels[dim]) for dim in draws.dims})

@@ -9,13 +9,14 @@ import pytensor.tensor as pt
 from numpy.typing import ArrayLike
 from pytensor.graph import Constant, vectorize_graph
 
+from zoo.inference.continuation import Law
 from zoo.inference.functions import interpret_function
 from zoo.inference.priors import Prior, Priors
 from zoo.inference.transforms import Softplus
 from zoo.models.base import Model, Tensor
 from zoo.statespace.kernels.compiled import Array
 from zoo.statespace.linear import LinearSystem
-from zoo.statespace.sampled_path import sampled_path
+from zoo.statespace.sampled_path import continued_path, sampled_path
 from zoo.statespace.system import StateSpace, observe
 from zoo.support.errors import InputError
 
@@ -30,6 +31,7 @@ class Graph:
         self.model, self.priors = model, priors
         self.parameters: dict[str, Tensor] = {}
         self.conditional: list[str] = []  # parameters whose priors depend on others
+        self.laws: dict[str, Law] = {}  # how a free variable goes on, if not as `independent`
         self.kept: dict[str, Tensor] = {}
         self.dims: dict[str, tuple[str, ...]] = {}
         self.coords = {
@@ -75,6 +77,12 @@ class Graph:
     def path(self, system: LinearSystem, anchor: Tensor, scale: Tensor) -> Tensor:
         path = sampled_path(SAMPLED_STATES, system, anchor, scale)
         self.parameters[SAMPLED_STATES], self.dims[SAMPLED_STATES] = path, ("date", "state")
+        self.conditional.append(SAMPLED_STATES)
+        self.laws[SAMPLED_STATES] = Law(
+            "After the sample, the sampled states follow the model's own dynamics.",
+            [pt.as_tensor(array) for array in (*system.stacks()[3:6], system.step_index)],
+            continued_path,
+        )
         return path
 
     def restrict(self, name: str, value: Tensor) -> None:

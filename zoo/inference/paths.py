@@ -8,11 +8,13 @@ import numpy as np
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
+from zoo.inference.continuation import continued
 from zoo.inference.graph import Evaluator, Graph
 from zoo.inference.sampler.progress import Progress
 from zoo.models.base import BASIS_POINTS, Model, stack_components
 from zoo.statespace.kernels.compiled import Array
 from zoo.statespace.system import StateSpace, Terms
+from zoo.support.errors import InputError
 
 _BATCH = 100
 _PROBES = 8
@@ -33,13 +35,21 @@ class Posterior:
     """The numeric system at each posterior draw. Draws are numbered chain after chain."""
 
     def __init__(
-        self, graph: Graph, draws: xr.Dataset, seed: int, cores: int, progress: Progress
+        self,
+        graph: Graph,
+        draws: xr.Dataset,
+        seed: int,
+        cores: int,
+        progress: Progress,
+        streams: Array | None = None,
     ) -> None:
+        """`streams` numbers each draw's random numbers, by default as the draw is numbered."""
         self.graph, self.draws, self.seed = graph, draws, seed
         self.cores, self.progress = cores, progress
         self.y = graph.model.observed.values
         self.shape = (draws.sizes["chain"], draws.sizes["draw"])
         self.numbers = np.arange(self.shape[0] * self.shape[1])
+        self._streams = self.numbers if streams is None else streams
         self._evaluator = Evaluator(graph)
         self._values = {
             name: draws[name].values.reshape(-1, *draws[name].shape[2:]) for name in graph.sampled
@@ -50,7 +60,7 @@ class Posterior:
 
         def run(number: int, evaluated: tuple[StateSpace, dict[str, Array]]) -> R:
             # The seed belongs to the draw, so results do not depend on the threads.
-            rng = np.random.default_rng([self.seed, number])
+            rng = np.random.default_rng([self.seed, self._streams[number]])
             system, drawn = evaluated[0].resolve(self.y, rng)
             return task(Draw(system, evaluated[1] | drawn, rng, number))
 
@@ -61,6 +71,27 @@ class Posterior:
                 systems = self._evaluator({name: v[batch] for name, v in self._values.items()})
                 yield from pool.map(run, batch, systems)
                 update(first + len(batch))
+
+    def extended(self, model: Model, numbers: Array) -> tuple["Posterior", list[str]]:
+        """These draws, as one chain, for the same model on a panel with empty dates added.
+        Also a sentence on how each parameter that runs over time goes on."""
+        graph = Graph(model, self.graph.priors)
+        chain, draw = (xr.Variable("picked", at) for at in np.unravel_index(numbers, self.shape))
+        picked = self.draws.isel(chain=chain, draw=draw).drop_vars(["chain", "draw"])
+        chosen = picked.rename(picked="draw").expand_dims("chain").transpose("chain", "draw", ...)
+        draws, sentences = continued(graph.pymc, graph.laws, chosen, self.seed)
+        longer = Posterior(graph, draws, self.seed, self.cores, self.progress, numbers)
+        if not np.allclose(self._terms(numbers[0]), longer._terms(0)[: len(self.y)], 1e-6, 1e-4):
+            raise InputError(
+                f"{model.name} cannot forecast: adding dates changes its equations on the dates "
+                "that it was fitted to. Let nothing in `system` depend on the number of dates: "
+                "count trends and knots from the first date, and do not centre a path."
+            )
+        return longer, sentences
+
+    def _terms(self, number: int) -> Array:
+        [terms] = self.map("", lambda draw: draw.system.one_step(self.y), np.array([number]))
+        return terms
 
     def _by_draw(self, values: Array, *dims: str) -> xr.DataArray:
         coords = {"chain": self.draws["chain"], "draw": self.draws["draw"]}

@@ -220,3 +220,7 @@ class KnownPath(QuadraticSystem):
 
     def simulate(self, n_dates: int, rng: np.random.Generator) -> tuple[Array, Array]:
         return self.path, self.measure(self.path, rng)
+
+    def starting_at(self, state: Array) -> Any:
+        """Without the sampled path, so that a simulation has shocks of its own."""
+        return self.second_order().starting_at(state)

@@ -72,6 +72,14 @@ def _random(
     return system.simulate(len(step), rng)[0]
 
 
+def continued_path(
+    known: Array, rng: np.random.Generator, c: Array, T: Array, Q: Array, step: Array
+) -> Array:
+    """A path on all the dates of `step`, given its first ones."""
+    ahead = _random(c, T, Q, known[-1], 0 * Q[0], step[len(known) - 1 :], rng=rng, size=None)
+    return np.concatenate([known, ahead[1:]])
+
+
 def _support_point(*inputs: Tensor) -> Tensor:
     return inputs[-2]
 

@@ -39,9 +39,9 @@ def extend(panel: Panel, horizon: int) -> Panel:
     return replace(panel, frame=panel.frame.reindex(every))
 
 
-def forecast(posterior: "Posterior", numbers: np.ndarray, of: str) -> xr.DataArray:
+def forecast(posterior: "Posterior", of: str) -> xr.DataArray:
     """Draws of `series`, `components` or an output, on all the dates of an extended panel."""
-    model = posterior.graph.model
+    model, numbers = posterior.graph.model, posterior.numbers
     if of == SERIES:
         return _series(posterior, numbers)
     paths = with_parameters(posterior.paths(numbers), posterior.draws)
