@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 import thrift
 import typer
+from published import mismatch
 from samples import quick_fit, small_fit, small_frame
 
 import zoo
@@ -32,6 +33,7 @@ PAGES = {
     ]
 }
 INSTALL = "python3 -m venv .venv && .venv/bin/pip install -q . && .venv/bin/zoo demo"
+TUTORIAL = "docs/tutorial.md"
 pytestmark = pytest.mark.xdist_group("tvp-misreporting")
 
 
@@ -52,7 +54,22 @@ def truthful_fit():
 
 
 @pytest.fixture
-def readers_folder(tmp_path, monkeypatch, server):
+def short_runs(monkeypatch):
+    checked, calibrate = Settings.__post_init__, calibration.calibrate
+
+    def capped(settings):
+        for name, most in {"draws": 50, "tune": 60, "chains": 2, "paths": 50}.items():
+            object.__setattr__(settings, name, min(getattr(settings, name), most))
+        checked(settings)
+
+    thrift.shorten_searches(monkeypatch.setattr)
+    monkeypatch.setattr(Settings, "__post_init__", capped)
+    monkeypatch.setattr(calibration, "calibrate", lambda p, _, runner: calibrate(p, 2, runner))
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)
+
+
+@pytest.fixture
+def readers_folder(tmp_path, monkeypatch, server, short_runs):
     """Has the files that the manual supposes, and caps every run's size."""
     monkeypatch.chdir(tmp_path)
     frame = small_frame()
@@ -71,22 +88,12 @@ def readers_folder(tmp_path, monkeypatch, server):
     curve = curve.rename(columns="BETA{}".format).assign(TAU1=1.5, TAU2=8.0)
     server.replies = [(200, curve.to_csv().encode())]
 
-    checked, calibrate = Settings.__post_init__, calibration.calibrate
-
-    def capped(settings):
-        for name, most in {"draws": 50, "tune": 60, "chains": 2, "paths": 50}.items():
-            object.__setattr__(settings, name, min(getattr(settings, name), most))
-        checked(settings)
-
-    thrift.shorten_searches(monkeypatch.setattr)
-    monkeypatch.setattr(Settings, "__post_init__", capped)
-    monkeypatch.setattr(calibration, "calibrate", lambda p, _, runner: calibrate(p, 2, runner))
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0}, raising=False)
     monkeypatch.setattr(showcase, "PANEL", tmp_path / "panel.csv")
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if any(c[0] == "zoo" for c in commands(p))])
-def test_commands_run(page, cli, readers_folder):
+def run_commands(page, cli):
+    """Returns all that they printed, with single spaces. A short fit may fail its verdict."""
+    printed = []
     for words in commands(page):
         if words[0] == "zoo":
             done = cli(*words[1:])
@@ -94,9 +101,57 @@ def test_commands_run(page, cli, readers_folder):
             assert done.code in ((0, 3) if samples else (0,)), f"{words}: {done.err}"
             if "--out" in words:
                 assert Path(words[words.index("--out") + 1]).exists(), words
+            printed += f"{done.err} {done.out}".split()
+    return " ".join(printed)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if p != TUTORIAL and any(c[0] == "zoo" for c in commands(p))]
+)
+def test_commands_run(page, cli, readers_folder):
+    run_commands(page, cli)
     if page == "README.md":
         assert "The answer" in Path("zoo-demo/report.html").read_text()
         assert Path("zoo-demo/bands.png").stat().st_size > 10_000
+
+
+@pytest.fixture
+def tutorial_folder(tmp_path, monkeypatch):
+    """As its reader has it: the simulated stand-ins for downloads, and the study file."""
+    monkeypatch.chdir(shutil.copytree(ROOT / "docs/tutorial", tmp_path / "tutorial"))
+    Path("study.toml").write_text(*blocks(TUTORIAL, "toml"))
+
+
+def test_the_tutorial_runs_as_written(cli, tutorial_folder, short_runs):
+    printed = run_commands(TUTORIAL, cli)
+    suspects = blocks(TUTORIAL, "text")[0]
+    assert all(" ".join(line.split()) in printed for line in suspects.splitlines())
+    assert "Left out 70 of" in printed
+    assert zoo.load("full.nc").panel.frame.loc["2008-06-13"].filter(like="quote").isna().all()
+    assert set(pd.read_csv("bands.csv")["warning"].str.split(";").str[0]) == {"simulated"}
+    assert "The answer" in Path("report.html").read_text()
+
+
+@pytest.mark.slow
+def test_the_tutorials_figures_hold_at_full_size(cli, tutorial_folder):
+    printed, page = run_commands(TUTORIAL, cli), " ".join(PAGES[TUTORIAL].split())
+    for file, anchor in {
+        "truthful.nc": "3m liquidity premium at",
+        "full.nc": "Its premium is",
+        "other-priors.nc": "The premium is now",
+    }.items():
+        fit = zoo.load(file)
+        assert fit.diagnostics.ok
+        assert not fit.diagnostics.doubts
+        band = fit.shares().sel(measure="level", component="liquidity", tenor="3m")
+        measured = [band["mean"], band["lower"], band["upper"]]
+        assert not mismatch(anchor, measured, 0.5, page.replace("a 90% band", "a band"))
+    row = zoo.compare(["full.nc", "truthful.nc"]).loc["tvp-truthful"]
+    assert not mismatch("trails by", [-row["elpd_diff"], row["dse_serial"]], 10, page)
+    assert blocks(TUTORIAL, "text")[-1].strip() in printed
+    quoted = re.findall(r'(?:says|said) that [\w ]*"([^"]+)"', page)
+    assert len(quoted) == 3
+    assert all(words in printed.lower() for words in quoted)
 
 
 def test_other_commands_are_run_elsewhere_or_name_what_exists():
@@ -153,6 +208,14 @@ def test_the_api_page_lists_the_public_names_and_no_other():
     assert listed == set(zoo.__all__)
     methods = {name for name in vars(zoo.Fit) if not name.startswith("_")}
     assert methods <= set(re.findall(r"`(\w+)[`(]", PAGES["docs/api.md"]))
+    assert set(re.findall(r"^::: zoo\.(\w+)$", PAGES["docs/reference.md"], re.M)) == listed
+
+
+def test_the_files_that_the_manual_names_exist():
+    folders = "zoo|tests|docs|benchmarks|priors|notebooks"
+    for page, text in PAGES.items():
+        for name in re.findall(rf"[` ]((?:{folders})/[a-z0-9_/.-]*)[` ]", text):
+            assert (ROOT / name).exists(), f"{page}: {name}"
 
 
 def test_links_lead_somewhere():
