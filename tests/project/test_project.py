@@ -32,7 +32,12 @@ def imported(path):
 
 @pytest.mark.parametrize(
     ("folder", "extras"),
-    [("zoo", ["dask"]), ("notebooks", ["notebooks"]), ("tests", ["dask", "notebooks", "dev"])],
+    [
+        ("zoo", ["dask"]),
+        ("notebooks", ["notebooks"]),
+        ("docs", ["docs"]),
+        ("tests", ["dask", "notebooks", "dev"]),
+    ],
 )
 def test_every_import_is_declared(folder, extras):
     paths, providers = list((ROOT / folder).rglob("*.py")), metadata.packages_distributions()
