@@ -14,7 +14,7 @@ from scipy import integrate, special, stats
 
 from zoo.models.cds.model import SOFTNESS
 from zoo.statespace.extended import ExtendedSystem
-from zoo.statespace.kernels.extended import floor_kernel
+from zoo.statespace.kernels.extended import floors
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.sums import Entry, LayoutBuilder
 
@@ -118,7 +118,7 @@ def test_the_gradient_in_every_array_equals_finite_differences(resets, blank_sta
 
 @numba.njit
 def measured(*arguments):
-    return floor_kernel.measure(*arguments)[0][:]
+    return floors.measure(*arguments)[0][:]
 
 
 @given(st.floats(-1.5, 4), st.floats(-3, 5), st.floats(-1.5, 1.5))

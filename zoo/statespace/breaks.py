@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 
 from zoo.statespace import op
 from zoo.statespace.kernels.compiled import Array, run
-from zoo.statespace.kernels.linear import break_kernel
+from zoo.statespace.kernels.linear import unknown_break
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.op import Tensor
 
@@ -28,13 +28,13 @@ class UnknownBreak(LinearSystem):
         y, mask = (pt.as_tensor(array).astype("float64") for array in (y, mask))
         data = [*self.indices(None), self.columns(), y, mask]
         matrices = [*self.stacks(), self.log_prior]
-        return op.log_likelihood(break_kernel.score, self.n_states, matrices, data)
+        return op.log_likelihood(unknown_break.score, self.n_states, matrices, data)
 
     def break_posterior(self, y: Array) -> Array:
         """The probability that each date is the new regime's first, given the data."""
         matrices = [np.asarray(array, "float64") for array in (*self.stacks(), self.log_prior)]
         data = [*self.indices(None), self.columns(), y, np.isfinite(y).astype("float64")]
-        return run(break_kernel.score, self.n_states, np.zeros(9, bool), *matrices, *data)[-1]
+        return run(unknown_break.score, self.n_states, np.zeros(9, bool), *matrices, *data)[-1]
 
     def with_break_at(self, position: int) -> LinearSystem:
         values = {field.name: getattr(self, field.name) for field in fields(LinearSystem)}

@@ -8,7 +8,7 @@ import numpy as np
 
 from zoo.statespace import op, square_root_law
 from zoo.statespace.kernels.compiled import Array, run
-from zoo.statespace.kernels.extended import extended_kernel, extended_terms
+from zoo.statespace.kernels.extended import after_sampling, filtering
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.linearised import NO_BLANKS, Linearised
 from zoo.statespace.op import Tensor
@@ -17,7 +17,7 @@ from zoo.statespace.sums import NONE, Layout
 
 
 class _Record(NamedTuple):
-    """What `extended_terms.record` returns."""
+    """What `after_sampling.record` returns."""
 
     terms: Array
     predicted: Array
@@ -89,12 +89,12 @@ class ExtendedSystem(Linearised):
 
     def log_likelihood(self, y: Tensor, mask: Tensor) -> Tensor:
         data = self._data(y, mask)
-        return op.log_likelihood(extended_kernel.score, self._sizes, self._matrices(), data)
+        return op.log_likelihood(filtering.score, self._sizes, self._matrices(), data)
 
     def _record(self, y: Array, blanks: Array = NO_BLANKS) -> _Record:
         matrices = [np.asarray(array, "float64") for array in self._matrices()]
         data = self._data(np.asarray(y, "float64"), np.isfinite(y).astype("float64"))
-        return _Record(*run(extended_terms.record, self._sizes, blanks, *matrices, *data))
+        return _Record(*run(after_sampling.record, self._sizes, blanks, *matrices, *data))
 
     def one_step(self, y: Array) -> Array:
         return self._record(y).terms
@@ -139,7 +139,7 @@ class ExtendedSystem(Linearised):
         by_date = (r.predicted, r.filtered, r.covariance, self.persistence[self.step_index])
         arrays = [array[known] for array in (*by_date, self._shock_variance(r))]
         normal = rng.standard_normal(arrays[0].shape)
-        path = run(extended_terms.draw_path, self.n_states, *arrays, self.floor, normal)
+        path = run(after_sampling.draw_path, self.n_states, *arrays, self.floor, normal)
         for start, end in pairwise(seen):
             if end > start + 1:
                 span = slice(start, end + 1)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from zoo.statespace.kernels.compiled import Array
-from zoo.statespace.kernels.steps import Dynamics, Tape
+from zoo.statespace.kernels.quadratic.steps import Dynamics, Tape
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.system import StateSpace, Terms
 

@@ -8,8 +8,8 @@ import pytensor.tensor as pt
 
 from zoo.statespace import op
 from zoo.statespace.kernels.compiled import Array, run
-from zoo.statespace.kernels.quadratic import quadratic_kernel, second_order_kernel
-from zoo.statespace.kernels.steps import Dynamics, Tape
+from zoo.statespace.kernels.quadratic import augmented, second_order
+from zoo.statespace.kernels.quadratic.steps import Dynamics, Tape
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.linearised import NO_BLANKS, Linearised, frozen
 from zoo.statespace.op import Tensor
@@ -91,7 +91,7 @@ class QuadraticSystem(Linearised):
         Z, dynamics = self.augmented(pt)
         matrices = [self.intercept, Z, self.noise_variance, *dynamics, limits]
         data = [self.step_index.astype("int64"), y, mask]
-        return op.log_likelihood(quadratic_kernel.score, self.width, matrices, data)
+        return op.log_likelihood(augmented.score, self.width, matrices, data)
 
     def log_likelihood(self, y: Tensor, mask: Tensor) -> Tensor:
         return self._score(y, mask, np.zeros((0, 2)))
@@ -108,7 +108,7 @@ class QuadraticSystem(Linearised):
     def _record(self, y: Array, blanks: Array = NO_BLANKS) -> Any:
         Z, dynamics = self.augmented(np)
         arrays = [self.intercept, Z, self.noise_variance, *dynamics]
-        return run(quadratic_kernel.record, self.width, blanks, *arrays, *self._data(y))
+        return run(augmented.record, self.width, blanks, *arrays, *self._data(y))
 
     def filter(self, y: Array) -> Tape:
         """The forward pass."""
@@ -181,11 +181,11 @@ class SecondOrder(QuadraticSystem):
 
     def _score(self, y: Tensor, mask: Tensor, limits: Tensor) -> Tensor:
         matrices, data = [*self._matrices(pt), limits], [self.step_index.astype("int64"), y, mask]
-        return op.log_likelihood(second_order_kernel.score, self.n_states, matrices, data)
+        return op.log_likelihood(second_order.score, self.n_states, matrices, data)
 
     def _record(self, y: Array, blanks: Array = NO_BLANKS) -> Any:
         arrays = [*self._matrices(np), *self._data(y)]
-        return run(second_order_kernel.record, self.n_states, blanks, *arrays)
+        return run(second_order.record, self.n_states, blanks, *arrays)
 
     def linearise(self, y: Array) -> LinearSystem:
         tape, _, d, Z, H = self._record(y)

@@ -7,9 +7,9 @@ import numpy as np
 
 from zoo.statespace.kernels import linalg as la
 from zoo.statespace.kernels.compiled import Array, Size, kernel, loop
-from zoo.statespace.kernels.extended import extended_kernel as filtering
-from zoo.statespace.kernels.extended.extended_kernel import Record
-from zoo.statespace.kernels.extended.extended_update import Problem, Sizes
+from zoo.statespace.kernels.extended import filtering
+from zoo.statespace.kernels.extended.filtering import Record
+from zoo.statespace.kernels.extended.updating import Problem, Sizes
 from zoo.statespace.kernels.rows import load, store, zeros
 
 _SMALL_REST, _SETTLED = 0.1, 1e-3

@@ -16,16 +16,15 @@ import numpy as np
 
 from zoo.statespace.kernels import linalg as la
 from zoo.statespace.kernels.compiled import Array, Size, inline, kernel, loop
-from zoo.statespace.kernels.extended import extended_update as updating
-from zoo.statespace.kernels.extended import sums_kernel
-from zoo.statespace.kernels.extended.extended_update import (
+from zoo.statespace.kernels.extended import measurements, updating
+from zoo.statespace.kernels.extended.measurements import Coefficients, Known
+from zoo.statespace.kernels.extended.updating import (
     Factors,
     Gradient,
     Problem,
     Sizes,
     Updates,
 )
-from zoo.statespace.kernels.extended.sums_kernel import Coefficients, Known
 from zoo.statespace.kernels.rows import load, store, zeros
 from zoo.statespace.sums import Layout
 
@@ -163,7 +162,7 @@ def forward(sizes: Sizes, p: Problem) -> tuple[float, Record]:
     size, local = sizes
     n, (dates, series), m = len(size), p.y.shape, p.m
     if not (
-        sums_kernel.fits(local, p.layout, p.q, p.known, n, p.y)
+        measurements.fits(local, p.layout, p.q, p.known, n, p.y)
         and len(local) <= n
         and p.mask.shape == p.y.shape
         and len(p.H) == len(p.alone) == series
@@ -210,7 +209,7 @@ def new_gradient(sizes: Sizes, p: Problem) -> Gradient:
         np.zeros(n),
         np.zeros(n),
         np.zeros((n, n)),
-        sums_kernel.new_values(sizes[1], p.layout, 1),
+        measurements.new_values(sizes[1], p.layout, 1),
         np.zeros(p.H.shape),
         np.zeros((len(p.H), n)),
     )

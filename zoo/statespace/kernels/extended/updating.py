@@ -2,7 +2,7 @@
 
 The series come one at a time, so nothing is inverted. A series of one factor alone, like a bank's
 CDS premium, is cheapest if such series come first; where that factor has a floor, its update is
-that of `floor_kernel.py`. Last, the factors are truncated at or below their floors.
+that of `floors.py`. Last, the factors are truncated at or below their floors.
 """
 
 import math
@@ -12,9 +12,9 @@ import numpy as np
 
 from zoo.statespace.kernels import linalg as la
 from zoo.statespace.kernels.compiled import Array, Size, inline, kernel, loop
-from zoo.statespace.kernels.extended import floor_kernel, sums_kernel
-from zoo.statespace.kernels.extended.floor_kernel import Moved, Tilted
-from zoo.statespace.kernels.extended.sums_kernel import Coefficients, Known, Values
+from zoo.statespace.kernels.extended import floors, measurements
+from zoo.statespace.kernels.extended.floors import Moved, Tilted
+from zoo.statespace.kernels.extended.measurements import Coefficients, Known, Values
 from zoo.statespace.kernels.rows import load, store, zeros
 from zoo.statespace.sums import NONE, Layout
 
@@ -88,7 +88,7 @@ def new_updates(sizes: Sizes, p: Problem) -> Updates:
         np.empty((dates, n)),
         np.empty((dates, n)),
         np.empty((dates, n, n)),
-        sums_kernel.new_values(sizes[1], p.layout, dates),
+        measurements.new_values(sizes[1], p.layout, dates),
         np.empty((dates, series)),
         np.empty((dates, series, n)),
         np.empty((dates, series + n, n)),
@@ -130,7 +130,7 @@ def update(sizes: Sizes, p: Problem, u: Updates, t: int, work: Array) -> float:
     for i in range(series):
         u.signal[t, i] = 0.0
         store(Z[i], zeros(size))
-    sums_kernel.evaluate(
+    measurements.evaluate(
         local, p.layout, p.q, p.known, t, mask, u.centre[t], u.values, u.signal[t], Z, work
     )
     term, product = 0.0, 1.0
@@ -145,7 +145,7 @@ def update(sizes: Sizes, p: Problem, u: Updates, t: int, work: Array) -> float:
         if _is_skewed(p, t, j):
             height, slope = _height(p, u, t, j), abs(Z[i, j])
             noise = math.sqrt(p.H[i]) / slope
-            moved, law = floor_kernel.measure(height, P[j, j], height + v / Z[i, j], noise)
+            moved, law = floors.measure(height, P[j, j], height + v / Z[i, j], noise)
             for k in range(7):
                 u.laws[t, i, k] = law[k]
             M, u.pull[t, i], u.precision[t, i] = load(size, P[j]), moved.pull, moved.precision
@@ -194,7 +194,7 @@ def _skewed_bar(
     gap, noise = _innovation(size, p, u, t, i) / slope, math.sqrt(p.H[i]) / abs(slope)
     law = Tilted(x[0], x[1], x[2], x[3], x[4], x[5], x[6])
     moved_bar = _factor_bar(size, u, t, i, weight, bar)
-    height_bar, V_bar, reading_bar, noise_bar = floor_kernel.measure_bar(
+    height_bar, V_bar, reading_bar, noise_bar = floors.measure_bar(
         height, u.crossed[t, i, j], height + gap, noise, law, moved_bar
     )
     _row_bar(size, u, t, i, j, height_bar + reading_bar, V_bar, bar)
@@ -249,7 +249,7 @@ def update_bar(
                 _skewed_bar(size, p, u, t, i, weight, bar)
             else:
                 _gaussian_bar(size, p, u, t, i, weight, bar, work[0])
-    sums_kernel.evaluate_bar(
+    measurements.evaluate_bar(
         local,
         p.layout,
         p.q,
@@ -275,13 +275,13 @@ def truncate(size: Size, p: Problem, u: Updates, t: int) -> float:
         is_cut = is_cut or seen != 0.0
     for j in range(len(size)):
         i, height = len(p.H) + j, _height(p, u, t, j) if is_cut else math.inf
-        moved = floor_kernel.truncate(height, P[j, j], _SLACK if t else 0.0)
+        moved = floors.truncate(height, P[j, j], _SLACK if t else 0.0)
         term, u.pull[t, i], u.precision[t, i] = term + moved[0], moved.pull, moved.precision
         if moved.pull:
             store(u.crossed[t, i], load(size, P[j]))
             _move(size, u, t, i, 1.0, True)
         if t == 0:
-            term -= floor_kernel.truncate(p.m.a0[j] - p.m.floor[j], p.m.P0[j], 0.0).log_density
+            term -= floors.truncate(p.m.a0[j] - p.m.floor[j], p.m.P0[j], 0.0).log_density
     return term
 
 
@@ -292,12 +292,12 @@ def truncate_bar(size: Size, p: Problem, u: Updates, t: int, bar: Gradient) -> N
         if u.pull[t, i]:
             _move(size, u, t, i, -1.0, True)
             moved_bar = _factor_bar(size, u, t, i, 1.0, bar)
-            height_bar, V_bar = floor_kernel.truncate_bar(
+            height_bar, V_bar = floors.truncate_bar(
                 _height(p, u, t, j), u.crossed[t, i, j], _SLACK if t else 0.0, moved_bar
             )
             _row_bar(size, u, t, i, j, height_bar, V_bar, bar)
         if t == 0:
-            height_bar, V_bar = floor_kernel.truncate_bar(
+            height_bar, V_bar = floors.truncate_bar(
                 p.m.a0[j] - p.m.floor[j], p.m.P0[j], 0.0, Moved(-1.0, 0.0, 0.0)
             )
             bar.m.a0[j] += height_bar

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zoo.statespace.kernels import linalg as la
-from zoo.statespace.kernels import steps
 from zoo.statespace.kernels.compiled import Array, Size, kernel, loop
+from zoo.statespace.kernels.quadratic import steps
+from zoo.statespace.kernels.quadratic.steps import Data, Dynamics, Tape
 from zoo.statespace.kernels.rows import load
-from zoo.statespace.kernels.steps import Data, Dynamics, Tape
 
 
 class Measurements(NamedTuple):

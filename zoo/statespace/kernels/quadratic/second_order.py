@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zoo.statespace.kernels import linalg as la
-from zoo.statespace.kernels import steps
 from zoo.statespace.kernels.compiled import Array, Size, kernel, loop
+from zoo.statespace.kernels.quadratic import steps
+from zoo.statespace.kernels.quadratic.steps import Data, Dynamics, Tape
 from zoo.statespace.kernels.rows import load, store
-from zoo.statespace.kernels.steps import Data, Dynamics, Tape
 
 
 class Forms(NamedTuple):
@@ -122,7 +122,7 @@ def _forward(size: Size, q: Forms, m: Dynamics, data: Data) -> tuple[float, Tape
 
 @kernel
 def score(size: Size, wanted: Array, *x: Array) -> tuple[Any, ...]:
-    """As `quadratic_kernel.score`, with the forms for its measurements."""
+    """As `augmented.score`, with the forms for its measurements."""
     q, m, limits, data = Forms(*x[:4]), Dynamics(*x[4:10]), x[10], Data(*x[11:])
     value, tape, at = _forward(size, q, m, data)
     g = Forms(np.zeros(q.d.shape), np.zeros(q.B.shape), np.zeros(q.C.shape), np.zeros(q.H.shape))
@@ -137,7 +137,7 @@ def score(size: Size, wanted: Array, *x: Array) -> tuple[Any, ...]:
 
 @kernel
 def record(size: Size, blanks: Array, *x: Array) -> tuple[Any, ...]:
-    """As `quadratic_kernel.record`, and then each date's d, Z and H."""
+    """As `augmented.record`, and then each date's d, Z and H."""
     q, m, data = Forms(*x[:4]), Dynamics(*x[4:10]), Data(x[10], x[11], x[12].copy())
     value, tape, at = _forward(size, q, m, data)
     fields = steps.unpack(value, tape)
