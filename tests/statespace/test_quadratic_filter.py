@@ -88,8 +88,10 @@ def test_every_term_of_the_authors_own_filter(shared):
     # The authors smooth from the clipped means. The zoo's draws start from the unclipped ones,
     # because only then are they exact when nothing is quadratic.
     smoothed, transition = tape.kept.copy(), system.augmented(np)[1].T[0]
+    shocks = system.linearise(y).shock_covariance
     for t in reversed(range(len(y) - 1)):
-        gain = tape.covariance[t] @ transition.T @ tape.precision[t + 1]
+        crossed = transition @ tape.covariance[t]
+        gain = np.linalg.solve(crossed @ transition.T + shocks[t + 1], crossed).T
         smoothed[t] += gain @ (smoothed[t + 1] - tape.predicted[t + 1])
     assert_allclose(smoothed[:, :2], expected.filter(regex="smoothed"), 0, 1e-8)
 

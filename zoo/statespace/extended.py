@@ -96,11 +96,9 @@ class ExtendedSystem(Linearised):
         data = self._data(np.asarray(y, "float64"), np.isfinite(y).astype("float64"))
         return _Record(*run(after_sampling.record, self._sizes, blanks, *matrices, *data))
 
-    def one_step(self, y: Array) -> Array:
-        return self._record(y).terms
-
-    def left_out(self, y: Array, blanks: Array) -> Array:
-        return self._record(y, blanks).left_out
+    def _filter_without(self, y: Array, blanks: Array) -> tuple[Array, Array]:
+        record = self._record(y, blanks)
+        return record.terms, record.left_out
 
     def _moves(self, steps: Array | int) -> Moves:
         fields = (self.drift, self.persistence, self.variance, self.variance_slope)

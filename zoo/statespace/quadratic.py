@@ -9,9 +9,10 @@ import pytensor.tensor as pt
 from zoo.statespace import op
 from zoo.statespace.kernels.compiled import Array, run
 from zoo.statespace.kernels.quadratic import augmented, second_order
-from zoo.statespace.kernels.quadratic.steps import Dynamics, Tape
+from zoo.statespace.kernels.quadratic.passes import Tape
+from zoo.statespace.kernels.quadratic.steps import Dynamics
 from zoo.statespace.linear import LinearSystem
-from zoo.statespace.linearised import NO_BLANKS, Linearised, frozen
+from zoo.statespace.linearised import NO_BLANKS, Linearised
 from zoo.statespace.op import Tensor
 
 
@@ -88,6 +89,7 @@ class QuadraticSystem(Linearised):
         )
 
     def _score(self, y: Tensor, mask: Tensor, limits: Tensor) -> Tensor:
+        """The log-likelihood, or given any rows (limit, scale) the count below them."""
         Z, dynamics = self.augmented(pt)
         matrices = [self.intercept, Z, self.noise_variance, *dynamics, limits]
         data = [self.step_index.astype("int64"), y, mask]
@@ -98,9 +100,8 @@ class QuadraticSystem(Linearised):
 
     def count_below(self, y: Tensor, mask: Tensor, limit: Tensor, scale: Tensor) -> Tensor:
         """Factor values below a limit, counted smoothly: sum of logistic((limit - x) / scale)."""
-        limits = pt.stack([limit, scale], axis=1)
-        count = self._score(y, mask, limits) - self.log_likelihood(y, mask)
-        return pt.where(pt.isnan(count), 0.0, count)  # the likelihood is already -inf there
+        count = self._score(y, mask, pt.stack([limit, scale], axis=1))
+        return pt.where(count > -np.inf, count, 0.0)  # the likelihood is already -inf there
 
     def _data(self, y: Array) -> list[Array]:
         return [self.step_index.astype("int64"), y, np.isfinite(y).astype("float64")]
@@ -114,15 +115,12 @@ class QuadraticSystem(Linearised):
         """The forward pass."""
         return Tape(*self._record(y)[0])
 
-    def one_step(self, y: Array) -> Array:
-        return self.filter(y).terms
-
-    def left_out(self, y: Array, blanks: Array) -> Array:
-        return self._record(y, blanks)[1]
+    def _filter_without(self, y: Array, blanks: Array) -> tuple[Array, Array]:
+        fields, left_out = self._record(y, blanks)
+        return Tape(*fields).terms, left_out
 
     def linearise(self, y: Array) -> LinearSystem:
-        (Z, dynamics), tape = self.augmented(np), self.filter(y)
-        return frozen(dynamics, self.step_index, tape, self.intercept, Z, self.noise_variance)
+        return _frozen(self.augmented(np)[1], self.step_index, self.filter(y))
 
     def draw_states(self, y: Array, rng: np.random.Generator) -> Array:
         return self.linearise(y).draw_states(y, rng)[:, : self.n_states]
@@ -188,8 +186,7 @@ class SecondOrder(QuadraticSystem):
         return run(second_order.record, self.n_states, blanks, *arrays)
 
     def linearise(self, y: Array) -> LinearSystem:
-        tape, _, d, Z, H = self._record(y)
-        return frozen(Dynamics(*self._matrices(np)[4:]), self.step_index, Tape(*tape), d, Z, H)
+        return _frozen(Dynamics(*self._matrices(np)[4:]), self.step_index, self.filter(y))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -224,3 +221,26 @@ class KnownPath(QuadraticSystem):
     def starting_at(self, state: Array) -> Any:
         """Without the sampled path, so that a simulation has shocks of its own."""
         return self.second_order().starting_at(state)
+
+
+def _frozen(m: Dynamics, step: Array, tape: Tape) -> LinearSystem:
+    """The linear system with a forward pass's matrices."""
+    T, dates = m.T[step], np.arange(len(step))
+    filtered = tape.predicted + tape.update
+    # Moving a filtered mean into the support shifts the next prediction, as a drift would.
+    drift = tape.predicted - np.matvec(T, np.roll(filtered, 1, axis=0))
+    covariance = m.Q[step] + np.einsum("tk,tkij->tij", tape.predicted, m.R[step])
+    covariance[0] = m.P0  # never used, but checked like the others
+    return LinearSystem(
+        n_states=len(m.a0),
+        intercept=tape.signal - np.matvec(tape.Z, tape.predicted),
+        loadings=tape.Z,
+        noise_variance=tape.H,
+        drift=drift,
+        transition=T,
+        shock_covariance=covariance,
+        initial_mean=m.a0,
+        initial_covariance=m.P0,
+        measurement_index=dates,
+        step_index=dates,
+    )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from zoo.statespace.kernels import linalg as la
+from zoo.statespace.kernels import sequential
 from zoo.statespace.kernels.compiled import Array, Size, kernel, loop
 from zoo.statespace.kernels.extended import filtering
 from zoo.statespace.kernels.extended.filtering import Record
@@ -28,7 +29,7 @@ def _rest(
     store(gap, load(size, r.filtered[t]) - load(size, was[0][t]))
     first, spread = la.dot(size, slopes[0][t], load(size, gap)), 0.0
     for i in range(len(size)):
-        change = load(size, r.updates.covariance[t, i]) - load(size, was[1][t, i])
+        change = load(size, r.intake.updates.covariance[t, i]) - load(size, was[1][t, i])
         spread += la.dot(size, slopes[1][t, i], change)
     second = la.dot(size, gap, la.combine(size, gap, slopes[1][t])) - 0.5 * first * first
     return first + spread + second, abs(first) + abs(spread) + abs(second)
@@ -38,22 +39,21 @@ def _rest(
 def _leave_out(sizes: Sizes, p: Problem, r: Record, blanks: Array) -> Array:
     size, work, tried = sizes[0], filtering.new_work(sizes[0]), filtering.tried_date(p)
     terms, lifted = r.terms.copy(), r.lifted.copy()
-    was = r.filtered.copy(), r.updates.covariance.copy()
+    was = r.filtered.copy(), r.intake.updates.covariance.copy()
     slopes, bar = (np.empty(was[0].shape), np.empty(was[1].shape)), filtering.new_gradient(sizes, p)
     for t in range(len(terms) - 1, -1, -1):
-        store(slopes[0][t], load(size, bar.shift))
-        la.assign(size, slopes[1][t], bar.covariance)
+        store(slopes[0][t], load(size, bar.updates.shift))
+        la.assign(size, slopes[1][t], bar.updates.covariance)
         filtering.retreat(sizes, p, r, t, t == tried, bar, work)
 
     found, mask, seen = np.empty(len(blanks)), p.mask, p.mask.copy()
     for b in range(len(blanks)):
         date, series = blanks[b, 0], blanks[b, 1]
-        for i in range(mask.shape[1]):
-            mask[date, i] = 0.0 if series in (i, -1) else seen[date, i]
+        sequential.blank(mask[date], seen[date], series)
         if date:
             store(r.filtered[date - 1], load(size, was[0][date - 1]))
             store(r.lifted[date - 1], load(size, lifted[date - 1]))
-            la.assign(size, r.updates.covariance[date - 1], was[1][date - 1])
+            la.assign(size, r.intake.updates.covariance[date - 1], was[1][date - 1])
         lost, last, tried = 0.0, math.inf, filtering.tried_date(p)
         for t in range(date, len(terms)):
             lost += terms[t] - filtering.advance(sizes, p, r, t, t == tried, work)
@@ -63,8 +63,7 @@ def _leave_out(sizes: Sizes, p: Problem, r: Record, blanks: Array) -> Array:
                 if not (bound > _SMALL_REST or abs(found[b] - last) > _SETTLED):
                     break
                 last = found[b]
-        for i in range(mask.shape[1]):
-            mask[date, i] = seen[date, i]
+        sequential.restore(mask[date], seen[date])
     return found
 
 
@@ -72,14 +71,15 @@ def _leave_out(sizes: Sizes, p: Problem, r: Record, blanks: Array) -> Array:
 def record(sizes: Sizes, blanks: Array, *arrays: Array) -> tuple[Any, ...]:
     """By date: the terms, the predicted, filtered and lifted means, the filtered covariance, and
     the centre with its signal and Z. Last, log p(all) - log p(all but a blank) for each row (date,
-    series) of `blanks`, where series -1 is a whole date. With blanks, only that last is valid.
+    series) of `blanks`, where series -1 is a whole date. Blanks spoil all but the first and last.
     """
     p = filtering.problem((*arrays[:-1], arrays[-1].copy()))
     value, r = filtering.forward(sizes, p)
     if value == -math.inf:
         raise ValueError("the system is impossible: a variance is negative, singular or not finite")
-    found, u = _leave_out(sizes, p, r, blanks) if len(blanks) else np.empty(0), r.updates
-    return r.terms, r.predicted, r.filtered, r.lifted, u.covariance, u.centre, u.signal, u.Z, found
+    terms, u = r.terms.copy(), r.intake.updates
+    found = _leave_out(sizes, p, r, blanks) if len(blanks) else np.empty(0)
+    return terms, r.predicted, r.filtered, r.lifted, u.covariance, u.centre, u.signal, u.Z, found
 
 
 @loop

@@ -15,15 +15,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zoo.statespace.kernels import linalg as la
+from zoo.statespace.kernels import sequential
 from zoo.statespace.kernels.compiled import Array, Size, inline, kernel, loop
 from zoo.statespace.kernels.extended import measurements, updating
 from zoo.statespace.kernels.extended.measurements import Coefficients, Known
 from zoo.statespace.kernels.extended.updating import (
     Factors,
     Gradient,
+    Intake,
     Problem,
     Sizes,
-    Updates,
 )
 from zoo.statespace.kernels.rows import load, store, zeros
 from zoo.statespace.sums import Layout
@@ -40,13 +41,13 @@ class Record(NamedTuple):
     filtered: Array
     lifted: Array
     pressure: Array  # the derivative of `lifted` in the floor
-    updates: Updates
-    trial: Updates
+    intake: Intake
+    trial: Intake
 
 
 @inline
 def _predict(size: Size, p: Problem, r: Record, t: int) -> None:
-    m, k, P = p.m, p.step[t], r.updates.covariance[t]
+    m, k, P = p.m, p.step[t], r.intake.updates.covariance[t]
     if t == 0:
         store(r.predicted[0], load(size, m.a0))
         la.clear(size, P)
@@ -54,25 +55,27 @@ def _predict(size: Size, p: Problem, r: Record, t: int) -> None:
             P[i, i] = m.P0[i]
         return
     T, mean = m.T[k], r.lifted[t - 1] if p.resets[0] else r.filtered[t - 1]
+    before = r.intake.updates.covariance[t - 1]
     store(r.predicted[t], load(size, m.c[k]) + load(size, T) * load(size, mean))
     for i in range(len(size)):
-        store(P[i], T[i] * (load(size, T) * load(size, r.updates.covariance[t - 1, i])))
+        store(P[i], T[i] * (load(size, T) * load(size, before[i])))
         P[i, i] += m.Q[k, i] + m.R[k, i] * r.lifted[t - 1, i]
 
 
 @inline
 def _predict_bar(size: Size, p: Problem, r: Record, t: int, bar: Gradient) -> None:
-    """From date t's prediction to the filtered moments before it. The mean's is in `bar.shift`."""
-    m, k, mean_bar, P_bar = p.m, p.step[t], bar.shift, bar.covariance
+    """From date t's prediction to the filtered moments before it. The mean's is the shift's."""
+    m, k, mean_bar, P_bar = p.m, p.step[t], bar.updates.shift, bar.updates.covariance
     if t == 0:
         for i in range(len(size)):
             bar.m.a0[i] += mean_bar[i]
             bar.m.P0[i] += P_bar[i, i]
         return
     T, mean = m.T[k], r.lifted[t - 1] if p.resets[0] else r.filtered[t - 1]
+    before = r.intake.updates.covariance[t - 1]
     for i in range(len(size)):
         variance_bar, scaled = P_bar[i, i], load(size, P_bar[i]) * load(size, T)
-        spread = la.dot(size, r.updates.covariance[t - 1, i], scaled)
+        spread = la.dot(size, before[i], scaled)
         bar.m.c[k, i] += mean_bar[i]
         bar.m.Q[k, i] += variance_bar
         bar.m.R[k, i] += variance_bar * r.lifted[t - 1, i]
@@ -86,8 +89,9 @@ def _predict_bar(size: Size, p: Problem, r: Record, t: int, bar: Gradient) -> No
 
 @inline
 def _lift(size: Size, p: Problem, r: Record, t: int) -> None:
+    u = r.intake.updates
     for i in range(len(size)):
-        mean = r.filtered[t, i] = r.updates.centre[t, i] + r.updates.shift[t, i]
+        mean = r.filtered[t, i] = u.centre[t, i] + u.shift[t, i]
         depth, r.pressure[t, i] = (p.m.floor[i] - mean) / p.softness[i], 0.0
         if depth > _NEGLIGIBLE:
             tail = math.exp(-abs(depth))
@@ -100,27 +104,26 @@ def _lift(size: Size, p: Problem, r: Record, t: int) -> None:
 def tried_date(p: Problem) -> int:
     """The date whose data are taken in twice: the first that has any."""
     for t in range(0 if p.resets[0] else len(p.mask)):
-        for seen in p.mask[t]:
-            if seen:
-                return t
+        if updating.has_data(p, t):
+            return t
     return -1
 
 
 @loop
 def advance(sizes: Sizes, p: Problem, r: Record, t: int, is_tried: bool, work: Array) -> float:
     """Filter date t, given the record of the date before. Returns its term."""
-    size, u, trial = sizes[0], r.updates, r.trial
+    size, u, trial = sizes[0], r.intake.updates, r.trial.updates
     _predict(size, p, r, t)
     centre = predicted = load(size, r.predicted[t])
     if is_tried:
         store(trial.centre[t], predicted)
         store(trial.shift[t], zeros(size))
         la.assign(size, trial.covariance[t], u.covariance[t])
-        updating.update(sizes, p, trial, t, work)
+        updating.update(sizes, p, r.trial, t, work)
         centre = predicted + load(size, trial.shift[t])
     store(u.centre[t], centre)
     store(u.shift[t], predicted - centre)
-    r.terms[t] = updating.update(sizes, p, u, t, work)
+    r.terms[t] = updating.update(sizes, p, r.intake, t, work)
     if not p.resets[0] and math.isfinite(r.terms[t]):
         r.terms[t] += updating.truncate(size, p, u, t)
     _lift(size, p, r, t)
@@ -131,24 +134,24 @@ def advance(sizes: Sizes, p: Problem, r: Record, t: int, is_tried: bool, work: A
 def retreat(
     sizes: Sizes, p: Problem, r: Record, t: int, is_tried: bool, bar: Gradient, work: Array
 ) -> None:
-    """Through `advance`. `bar.shift` and `bar.covariance` are for the filtered moments: date t's
-    on entry, and the date before's on leaving."""
-    size = sizes[0]
-    store(bar.centre, load(size, bar.shift))
+    """Through `advance`. The shift and covariance of `bar.updates` are for the filtered moments:
+    date t's on entry, and the date before's on leaving."""
+    size, shift_bar, P_bar = sizes[0], bar.updates.shift, bar.updates.covariance
+    store(bar.centre, load(size, shift_bar))
     if not p.resets[0]:
-        updating.truncate_bar(size, p, r.updates, t, bar)
-    updating.update_bar(sizes, p, r.updates, t, 1.0, bar, work)
+        updating.truncate_bar(size, p, r.intake.updates, t, bar)
+    updating.update_bar(sizes, p, r.intake, t, 1.0, bar, work)
     if is_tried:
         direct, direct_covariance = work[2], work[3:]
-        store(direct, load(size, bar.shift))
-        la.assign(size, direct_covariance, bar.covariance)
-        store(bar.shift, load(size, bar.centre) - load(size, direct))
-        store(bar.centre, load(size, bar.shift))
-        la.clear(size, bar.covariance)
+        store(direct, load(size, shift_bar))
+        la.assign(size, direct_covariance, P_bar)
+        store(shift_bar, load(size, bar.centre) - load(size, direct))
+        store(bar.centre, load(size, shift_bar))
+        la.clear(size, P_bar)
         updating.update_bar(sizes, p, r.trial, t, 0.0, bar, work)
         la.add_to(size, bar.centre, load(size, direct))
-        la.accumulate(size, bar.covariance, 1.0, direct_covariance)
-    store(bar.shift, load(size, bar.centre))
+        la.accumulate(size, P_bar, 1.0, direct_covariance)
+    store(shift_bar, load(size, bar.centre))
     _predict_bar(size, p, r, t, bar)
 
 
@@ -172,9 +175,9 @@ def forward(sizes: Sizes, p: Problem) -> tuple[float, Record]:
         and m.c.shape[1] == len(m.a0) == len(m.P0) == len(m.floor) == len(p.softness) == n
     ):
         raise ValueError("the system matrices do not match each other or the data in shape")
-    means, updates = np.empty((4, dates, n)), updating.new_updates(sizes, p)
-    trial = updating.new_updates(sizes, p)
-    r = Record(np.empty(dates), means[0], means[1], means[2], means[3], updates, trial)
+    means, intake = np.empty((4, dates, n)), updating.new_intake(sizes, p)
+    trial = updating.new_intake(sizes, p)
+    r = Record(np.empty(dates), means[0], means[1], means[2], means[3], intake, trial)
     value, tried, work = 0.0, tried_date(p), new_work(size)
     for t in range(dates):
         value += advance(sizes, p, r, t, t == tried, work)
@@ -207,11 +210,8 @@ def new_gradient(sizes: Sizes, p: Problem) -> Gradient:
         np.zeros(p.H.shape),
         Factors(moves[0], moves[1], moves[2], moves[3], np.zeros(n), np.zeros(n), np.zeros(n)),
         np.zeros(n),
-        np.zeros(n),
-        np.zeros((n, n)),
+        sequential.new_bar(sizes[0], len(p.H)),
         measurements.new_values(sizes[1], p.layout, 1),
-        np.zeros(p.H.shape),
-        np.zeros((len(p.H), n)),
     )
 
 

@@ -84,6 +84,18 @@ def _is_needed(layout: Layout, g: int, scale: Array, mask: Array) -> bool:
     return False
 
 
+@inline
+def _gather(size: Size, vector: Array, columns: Array, local: Array) -> None:
+    for j in range(len(size)):
+        local[j] = vector[columns[j]]
+
+
+@inline
+def _scatter(size: Size, local: Array, columns: Array, vector: Array) -> None:
+    for j in range(len(size)):
+        vector[columns[j]] += local[j]
+
+
 @loop
 def _add_up(
     size: Size,
@@ -138,8 +150,7 @@ def evaluate(
         if not _is_needed(layout, g, scale, mask):
             continue
         first, end, columns = layout.groups[g], layout.groups[g + 1], layout.columns[g]
-        for j in range(len(size)):
-            x[j] = state[columns[j]]
+        _gather(size, state, columns, x)
         for k in range(first[0], end[0]):
             e[k] = q.A[k] + la.dot(size, q.B[k], load(size, x))
         for k in range(first[0], end[0]):
@@ -156,8 +167,7 @@ def evaluate(
                 change = load(size, G[above]) - part * load(size, G[below])
                 store(slope, (scale[u] / S[below]) * change)
             signal[i] += scale[u] * part
-            for j in range(len(size)):
-                Z[i, columns[j]] += slope[j]
+            _scatter(size, slope, columns, Z[i])
 
 
 @loop
@@ -220,8 +230,7 @@ def evaluate_bar(
         if not _is_needed(layout, g, scale, mask):
             continue
         first, end, columns = layout.groups[g], layout.groups[g + 1], layout.columns[g]
-        for j in range(len(size)):
-            x[j] = state[columns[j]]
+        _gather(size, state, columns, x)
         for k in range(first[0], end[0]):
             e_bar[k] = 0.0
         for m in range(first[1], end[1]):
@@ -230,8 +239,7 @@ def evaluate_bar(
 
         for u in range(first[2], end[2]):
             above, below, i = layout.parts[u, 0], layout.parts[u, 1], layout.parts[u, 2]
-            for j in range(len(size)):
-                gathered[j] = Z_bar[i, columns[j]]
+            _gather(size, Z_bar[i], columns, gathered)
             inverse = 1.0 / S[above if below == NONE else below]
             slope_bar = (scale[u] * inverse) * load(size, gathered)
             through_above = inverse * la.dot(size, G[above], slope_bar)
@@ -255,5 +263,4 @@ def evaluate_bar(
             la.add_to(size, q_bar.B[k], exponent_bar * load(size, x))
             x_bar = x_bar + exponent_bar * load(size, q.B[k])
         store(gathered, x_bar)
-        for j in range(len(size)):
-            state_bar[columns[j]] += gathered[j]
+        _scatter(size, gathered, columns, state_bar)

@@ -1,6 +1,6 @@
 """How the extended filter takes in one date, with the derivative of that.
 
-The series come one at a time, so nothing is inverted. A series of one factor alone, like a bank's
+The series come one at a time, as in `sequential.py`. A series of one factor alone, like a bank's
 CDS premium, is cheapest if such series come first; where that factor has a floor, its update is
 that of `floors.py`. Last, the factors are truncated at or below their floors.
 """
@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from zoo.statespace.kernels import linalg as la
+from zoo.statespace.kernels import sequential
 from zoo.statespace.kernels.compiled import Array, Size, inline, kernel, loop
 from zoo.statespace.kernels.extended import floors, measurements
 from zoo.statespace.kernels.extended.floors import Moved, Tilted
 from zoo.statespace.kernels.extended.measurements import Coefficients, Known, Values
 from zoo.statespace.kernels.rows import load, store, zeros
+from zoo.statespace.kernels.sequential import Updates, UpdatesBar, innovation, move
 from zoo.statespace.sums import NONE, Layout
 
 type Sizes = tuple[Size, Size]
@@ -53,19 +55,12 @@ class Problem(NamedTuple):
     mask: Array
 
 
-class Updates(NamedTuple):
-    """By date. The last four are by series, and then by factor for its truncation."""
+class Intake(NamedTuple):
+    """By date. The filter's own moves in `updates` are the factors' truncations."""
 
-    centre: Array  # where the measurements are linearised
-    shift: Array  # the mean minus the centre
-    covariance: Array
+    updates: Updates
     values: Values
-    signal: Array
-    Z: Array
-    crossed: Array  # the mean gains `pull` times this vector M
-    pull: Array
-    precision: Array  # the covariance loses this times MM'
-    laws: Array
+    laws: Array  # by series, the fields of `Tilted`
 
 
 class Gradient(NamedTuple):
@@ -74,28 +69,26 @@ class Gradient(NamedTuple):
     m: Factors
     # For the date at hand:
     centre: Array
-    shift: Array
-    covariance: Array
+    updates: UpdatesBar
     values: Values
-    signal: Array
-    Z: Array
 
 
 @kernel
-def new_updates(sizes: Sizes, p: Problem) -> Updates:
-    n, (dates, series) = len(sizes[0]), p.y.shape
-    return Updates(
-        np.empty((dates, n)),
-        np.empty((dates, n)),
-        np.empty((dates, n, n)),
+def new_intake(sizes: Sizes, p: Problem) -> Intake:
+    dates, series = p.y.shape
+    return Intake(
+        sequential.new_updates(sizes[0], p.y, len(sizes[0])),
         measurements.new_values(sizes[1], p.layout, dates),
-        np.empty((dates, series)),
-        np.empty((dates, series, n)),
-        np.empty((dates, series + n, n)),
-        np.empty((dates, series + n)),
-        np.empty((dates, series + n)),
         np.empty((dates, series, 7)),
     )
+
+
+@inline
+def has_data(p: Problem, t: int) -> bool:
+    count = 0
+    for seen in p.mask[t]:
+        count += seen != 0.0
+    return count > 0
 
 
 @inline
@@ -104,57 +97,41 @@ def _is_skewed(p: Problem, t: int, j: int) -> bool:
 
 
 @inline
-def _move(size: Size, u: Updates, t: int, i: int, sign: float, with_covariance: bool) -> None:
-    """Make update i, or undo it."""
-    M = load(size, u.crossed[t, i])
-    la.add_to(size, u.shift[t], (sign * u.pull[t, i]) * M)
-    if with_covariance:
-        la.add_outer(size, u.covariance[t], u.crossed[t, i], (-sign * u.precision[t, i]) * M)
-
-
-@inline
 def _height(p: Problem, u: Updates, t: int, j: int) -> float:
     return u.centre[t, j] + u.shift[t, j] - p.m.floor[j]
 
 
-@inline
-def _innovation(size: Size, p: Problem, u: Updates, t: int, i: int) -> float:
-    return p.y[t, i] - u.signal[t, i] - la.dot(size, u.Z[t, i], load(size, u.shift[t]))
-
-
 @loop
-def update(sizes: Sizes, p: Problem, u: Updates, t: int, work: Array) -> float:
+def update(sizes: Sizes, p: Problem, intake: Intake, t: int, work: Array) -> float:
     """Take in date t, whose centre, shift and covariance hold the prediction. Returns its term."""
-    size, local = sizes
+    (size, local), u = sizes, intake.updates
     P, Z, mask, series = u.covariance[t], u.Z[t], p.mask[t], len(p.H)
     for i in range(series):
         u.signal[t, i] = 0.0
         store(Z[i], zeros(size))
     measurements.evaluate(
-        local, p.layout, p.q, p.known, t, mask, u.centre[t], u.values, u.signal[t], Z, work
+        local, p.layout, p.q, p.known, t, mask, u.centre[t], intake.values, u.signal[t], Z, work
     )
     term, product = 0.0, 1.0
     for i in range(series):
         if not mask[i]:
             continue
-        j, v = p.alone[i], _innovation(size, p, u, t, i)
-        M = la.combine(size, Z[i], P) if j == NONE else Z[i, j] * load(size, P[j])
-        variance = la.dot(size, Z[i], M) + p.H[i]
-        if not (p.H[i] > 0.0 and variance > 0.0 and math.isfinite(v + variance)):
+        j, v = p.alone[i], innovation(size, u, t, i, p.y[t, i])
+        variance = sequential.weigh(size, u, t, i, j, v, p.H[i])
+        if math.isnan(variance):
             return math.nan
         if _is_skewed(p, t, j):
             height, slope = _height(p, u, t, j), abs(Z[i, j])
             noise = math.sqrt(p.H[i]) / slope
             moved, law = floors.measure(height, P[j, j], height + v / Z[i, j], noise)
             for k in range(7):
-                u.laws[t, i, k] = law[k]
-            M, u.pull[t, i], u.precision[t, i] = load(size, P[j]), moved.pull, moved.precision
+                intake.laws[t, i, k] = law[k]
+            store(u.crossed[t, i], load(size, P[j]))
+            u.pull[t, i], u.precision[t, i] = moved.pull, moved.precision
             term, product = term + moved.log_density, product * slope * slope
         else:
-            u.pull[t, i], u.precision[t, i] = v / variance, 1.0 / variance
             term, product = term - 0.5 * v * u.pull[t, i], product * 2.0 * math.pi * variance
-        store(u.crossed[t, i], M)
-        _move(size, u, t, i, 1.0, True)
+        move(size, u, t, i, 1.0, True)
         if not 1e-100 < product < 1e100:
             term, product = term - 0.5 * math.log(product), 1.0
     return term - 0.5 * math.log(product)
@@ -164,8 +141,8 @@ def update(sizes: Sizes, p: Problem, u: Updates, t: int, work: Array) -> float:
 def _factor_bar(size: Size, u: Updates, t: int, i: int, weight: float, bar: Gradient) -> Moved:
     """The derivatives in what an update of one factor returned."""
     M = load(size, u.crossed[t, i])
-    spread = la.combine(size, u.crossed[t, i], bar.covariance)
-    return Moved(weight, la.dot(size, bar.shift, M), -la.dot(size, u.crossed[t, i], spread))
+    spread = la.combine(size, u.crossed[t, i], bar.updates.covariance)
+    return Moved(weight, la.dot(size, bar.updates.shift, M), -la.dot(size, u.crossed[t, i], spread))
 
 
 @loop
@@ -173,82 +150,57 @@ def _row_bar(
     size: Size, u: Updates, t: int, i: int, j: int, height_bar: float, V_bar: float, bar: Gradient
 ) -> None:
     """Through the row, the height and the variance that an update of factor j was given."""
-    P_bar, half = bar.covariance, u.crossed[t, i]
+    P_bar, half = bar.updates.covariance, u.crossed[t, i]
     spread = u.precision[t, i] * la.combine(size, u.crossed[t, i], P_bar)
-    store(half, (0.5 * u.pull[t, i]) * load(size, bar.shift) - spread)
+    store(half, (0.5 * u.pull[t, i]) * load(size, bar.updates.shift) - spread)
     la.add_to(size, P_bar[j], load(size, half))
     for k in range(len(size)):
         P_bar[k, j] += half[k]
     P_bar[j, j] += V_bar
-    bar.shift[j] += height_bar
+    bar.updates.shift[j] += height_bar
     bar.centre[j] += height_bar
     bar.m.floor[j] -= height_bar
 
 
 @loop
 def _skewed_bar(
-    size: Size, p: Problem, u: Updates, t: int, i: int, weight: float, bar: Gradient
+    size: Size, p: Problem, intake: Intake, t: int, i: int, weight: float, bar: Gradient
 ) -> None:
-    j, x = p.alone[i], u.laws[t, i]
+    u, j, x = intake.updates, p.alone[i], intake.laws[t, i]
     slope, height = u.Z[t, i, j], _height(p, u, t, j)
-    gap, noise = _innovation(size, p, u, t, i) / slope, math.sqrt(p.H[i]) / abs(slope)
+    gap, noise = innovation(size, u, t, i, p.y[t, i]) / slope, math.sqrt(p.H[i]) / abs(slope)
     law = Tilted(x[0], x[1], x[2], x[3], x[4], x[5], x[6])
     moved_bar = _factor_bar(size, u, t, i, weight, bar)
     height_bar, V_bar, reading_bar, noise_bar = floors.measure_bar(
         height, u.crossed[t, i, j], height + gap, noise, law, moved_bar
     )
     _row_bar(size, u, t, i, j, height_bar + reading_bar, V_bar, bar)
-    bar.shift[j] -= reading_bar
-    bar.signal[i] = -reading_bar / slope
+    bar.updates.shift[j] -= reading_bar
+    bar.updates.signal[i] = -reading_bar / slope
     bar.H[i] += 0.5 * noise_bar * noise / p.H[i]
-    bar.Z[i, j] = -(reading_bar * (gap + u.shift[t, j]) + noise_bar * noise + weight) / slope
-
-
-@loop
-def _gaussian_bar(
-    size: Size, p: Problem, u: Updates, t: int, i: int, weight: float, bar: Gradient, half: Array
-) -> None:
-    Z, crossed, P_bar, j = u.Z[t], u.crossed[t, i], bar.covariance, p.alone[i]
-    M, z, pull, precision = load(size, crossed), load(size, Z[i]), u.pull[t, i], u.precision[t, i]
-    spread = precision * la.combine(size, crossed, P_bar)
-    along = precision * la.dot(size, bar.shift, M)
-    variance_bar = pull * (0.5 * weight * pull - along)
-    variance_bar += precision * (la.dot(size, crossed, spread) - 0.5 * weight)
-    M_bar = pull * load(size, bar.shift) - 2.0 * spread + variance_bar * z
-    store(half, 0.5 * M_bar)
-    bar.signal[i] = weight * pull - along
-    bar.H[i] += variance_bar
-    store(bar.Z[i], variance_bar * M + bar.signal[i] * load(size, u.shift[t]))
-    la.add_to(size, bar.shift, bar.signal[i] * z)
-    if j == NONE:
-        la.add_to(size, bar.Z[i], 2.0 * la.combine(size, half, u.covariance[t]))
-        for k in range(len(size)):
-            la.add_to(size, P_bar[k], half[k] * z + (0.5 * Z[i, k]) * M_bar)
-    else:
-        bar.Z[i, j] += la.dot(size, crossed, M_bar) / Z[i, j]  # M is that row of P, scaled
-        la.add_to(size, P_bar[j], (0.5 * Z[i, j]) * M_bar)
-        for k in range(len(size)):
-            P_bar[k, j] += half[k] * Z[i, j]
+    through_reading = reading_bar * (gap + u.shift[t, j])
+    bar.updates.Z[i, j] = -(through_reading + noise_bar * noise + weight) / slope
 
 
 @loop
 def update_bar(
-    sizes: Sizes, p: Problem, u: Updates, t: int, weight: float, bar: Gradient, work: Array
+    sizes: Sizes, p: Problem, intake: Intake, t: int, weight: float, bar: Gradient, work: Array
 ) -> None:
     """Through `update`, whose term counts `weight` times. Undoes it as far as it needs to."""
-    size, local = sizes
+    (size, local), u = sizes, intake.updates
     series, first_of_many = len(p.H), 0
     while first_of_many < series and p.alone[first_of_many] != NONE:
         first_of_many += 1
     for i in range(series - 1, -1, -1):
-        bar.signal[i] = 0.0
-        store(bar.Z[i], zeros(size))
+        bar.updates.signal[i] = 0.0
+        store(bar.updates.Z[i], zeros(size))
         if p.mask[t, i]:
-            _move(size, u, t, i, -1.0, i >= first_of_many)
-            if _is_skewed(p, t, p.alone[i]):
-                _skewed_bar(size, p, u, t, i, weight, bar)
+            move(size, u, t, i, -1.0, i >= first_of_many)
+            j = p.alone[i]
+            if _is_skewed(p, t, j):
+                _skewed_bar(size, p, intake, t, i, weight, bar)
             else:
-                _gaussian_bar(size, p, u, t, i, weight, bar, work[0])
+                bar.H[i] += sequential.weigh_bar(size, u, t, i, j, weight, bar.updates, work[0])
     measurements.evaluate_bar(
         local,
         p.layout,
@@ -257,9 +209,9 @@ def update_bar(
         t,
         p.mask[t],
         u.centre[t],
-        u.values,
-        bar.signal,
-        bar.Z,
+        intake.values,
+        bar.updates.signal,
+        bar.updates.Z,
         bar.centre,
         bar.q,
         bar.values,
@@ -270,16 +222,14 @@ def update_bar(
 @loop
 def truncate(size: Size, p: Problem, u: Updates, t: int) -> float:
     """Returns what that adds to date t's term."""
-    term, P, is_cut = 0.0, u.covariance[t], t == 0
-    for seen in p.mask[t]:
-        is_cut = is_cut or seen != 0.0
+    term, P, is_cut = 0.0, u.covariance[t], t == 0 or has_data(p, t)
     for j in range(len(size)):
         i, height = len(p.H) + j, _height(p, u, t, j) if is_cut else math.inf
         moved = floors.truncate(height, P[j, j], _SLACK if t else 0.0)
         term, u.pull[t, i], u.precision[t, i] = term + moved[0], moved.pull, moved.precision
         if moved.pull:
             store(u.crossed[t, i], load(size, P[j]))
-            _move(size, u, t, i, 1.0, True)
+            move(size, u, t, i, 1.0, True)
         if t == 0:
             term -= floors.truncate(p.m.a0[j] - p.m.floor[j], p.m.P0[j], 0.0).log_density
     return term
@@ -290,7 +240,7 @@ def truncate_bar(size: Size, p: Problem, u: Updates, t: int, bar: Gradient) -> N
     for j in range(len(size) - 1, -1, -1):
         i = len(p.H) + j
         if u.pull[t, i]:
-            _move(size, u, t, i, -1.0, True)
+            move(size, u, t, i, -1.0, True)
             moved_bar = _factor_bar(size, u, t, i, 1.0, bar)
             height_bar, V_bar = floors.truncate_bar(
                 _height(p, u, t, j), u.crossed[t, i, j], _SLACK if t else 0.0, moved_bar

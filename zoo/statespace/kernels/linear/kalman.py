@@ -6,6 +6,9 @@
 
 With W the inverse of H at the observed cells, a date enters only through G = Z'WZ and Z'Wv, so
 only state-sized matrices are inverted. Q may be singular; each predicted covariance may not.
+
+This filter does not use the update of `sequential.py`, which works series by series and reuses
+nothing between dates. With it, a gradient takes 2.5 times as long at 8 series and 10 times at 51.
 """
 
 import math

@@ -10,23 +10,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zoo.statespace.kernels import linalg as la
-from zoo.statespace.kernels.compiled import Array, Size, kernel, loop
+from zoo.statespace.kernels.compiled import Array, Size, inline, kernel, loop
 from zoo.statespace.kernels.quadratic import steps
-from zoo.statespace.kernels.quadratic.steps import Data, Dynamics, Tape
-from zoo.statespace.kernels.rows import load
+from zoo.statespace.kernels.quadratic.passes import passes
+from zoo.statespace.kernels.quadratic.steps import Dynamics, Gradient, Problem, Record
+from zoo.statespace.kernels.rows import load, store
 
 
 class Measurements(NamedTuple):
     d: Array
     Z: Array
     H: Array
-
-
-class Leftovers(NamedTuple):
-    """What the backward pass needs by date, beside the tape."""
-
-    residuals: Array
-    eigen: Array  # the eigenvalues and vectors behind the clipping
 
 
 @loop
@@ -113,91 +107,63 @@ def _clip_bar(state: Array, values: Array, U: Array, bar: Array, work: Array) ->
             at += 1
 
 
-@loop
-def _advance(
-    size: Size,
-    q: Measurements,
-    m: Dynamics,
-    data: Data,
-    tape: Tape,
-    at: Leftovers,
-    t: int,
-    work: Array,
-) -> float:
-    deviance, v = steps.predict(size, m, data.step[t], tape, t, work), at.residuals[t]
-    for i in range(len(v)):
-        v[i] = data.y[t, i] - q.d[i] - la.dot(size, q.Z[i], load(size, tape.predicted[t]))
-    deviance += steps.update(size, q.Z, v, q.H, data.mask[t], tape, t, work)
-    term = steps.keep(size, tape, t, deviance)
-    _clip(tape.kept[t], at.eigen[t, 0], at.eigen[t, 1])
-    return term
+@inline
+def _advance(size: Size, p: Problem, r: Record, t: int, work: Array) -> float:
+    if not steps.predict(size, p.m, p.step[t], r.updates, r.kept, t, work):
+        return math.nan
+    q, u = p.q, r.updates
+    for i in range(len(q.d)):
+        u.signal[t, i] = q.d[i] + la.dot(size, q.Z[i], load(size, u.centre[t]))
+        store(u.Z[t, i], load(size, q.Z[i]))
+        r.H[t, i] = q.H[i]
+    r.terms[t] = steps.update(size, u, t, p.y[t], r.H[t], p.mask[t], r.kept[t])
+    _clip(r.kept[t], r.notes[t, 0], r.notes[t, 1])
+    return r.terms[t]
 
 
-_filter, _leave_out = steps.passes(_advance)
-
-
-@loop
-def _filter_bar(
-    size: Size,
-    q: Measurements,
-    m: Dynamics,
-    data: Data,
-    tape: Tape,
-    at: Leftovers,
-    q_bar: Measurements,
-    m_bar: Dynamics,
-    signal_bar: Array,
-    kept_bar: Array,
-    work: Array,
+@inline
+def _retreat(
+    size: Size, p: Problem, r: Record, t: int, weight: float, g: Gradient, work: Array
 ) -> None:
-    mean_bar, covariance_bar = work[3, 0], work[4]
-    for t in range(len(data.y) - 1, -1, -1):
-        la.add_to(size, mean_bar, load(size, kept_bar[t]))
-        _clip_bar(tape.kept[t], at.eigen[t, 0], at.eigen[t, 1], mean_bar, work)
-        bars = mean_bar, covariance_bar, signal_bar[t], q_bar.Z, q_bar.H
-        steps.update_bar(size, q.Z, at.residuals[t], q.H, data.mask[t], tape, t, bars, work)
-        for i in range(len(q.d)):
-            q_bar.d[i] += signal_bar[t, i]
-            la.add_to(size, q_bar.Z[i], signal_bar[t, i] * load(size, tape.predicted[t]))
-        steps.predict_bar(size, m, data.step[t], tape, t, mean_bar, covariance_bar, m_bar, work)
+    bar, a = g.updates, load(size, r.updates.centre[t])
+    _clip_bar(r.kept[t], r.notes[t, 0], r.notes[t, 1], bar.shift, work)
+    steps.update_bar(size, r.updates, t, p.mask[t], weight, g.updates, g.H, work)
+    for i in range(len(g.H)):
+        if p.mask[t, i]:
+            g.q.d[i] += bar.signal[i]
+            g.q.H[i] += g.H[i]
+            la.add_to(size, g.q.Z[i], load(size, bar.Z[i]) + bar.signal[i] * a)
+    steps.predict_bar(size, p.m, p.step[t], r.updates, r.kept, t, bar, g.m, work)
+
+
+_score, _record = passes(_advance, _retreat)
 
 
 @kernel
-def _forward(size: Size, q: Measurements, m: Dynamics, data: Data) -> tuple[float, Tape, Leftovers]:
-    width, (dates, series) = len(size), data.y.shape
+def _new_record(size: Size, p: Problem) -> Record:
+    """Its notes are the eigenvalues and vectors behind each date's clipping."""
+    q, width, (dates, series) = p.q, len(size), p.y.shape
     n = round((math.sqrt(9 + 8 * width) - 3) / 2)
     measured = q.d.shape == q.H.shape == (series,) and q.Z.shape == (series, width)
-    steps.check_shapes(size, m, data, measured)
-    tape = steps.new_tape(size, dates)
-    at = Leftovers(np.empty(data.y.shape), np.empty((dates, 2, n, n)))
-    return _filter(size, q, m, data, tape, at, np.empty((2, width, width))), tape, at
+    steps.check_shapes(size, p, measured)
+    return steps.new_record(size, p.y, np.empty((dates, 2, n, n)))
 
 
 @kernel
 def score(size: Size, wanted: Array, *x: Array) -> tuple[Any, ...]:
-    """The log-likelihood and its gradient in all but the data; -inf and zeros if impossible.
+    """The `score` of `passes`, and its gradient in all but the data, or zeros if impossible.
 
-    `x` is the measurements, the dynamics, the limits of `steps.count_below`, and the data. Unless
-    there are no limits, the value includes that count.
+    `x` is the measurements, the dynamics, the limits, and the data.
     """
-    q, m, limits, data = Measurements(*x[:3]), Dynamics(*x[3:9]), x[9], Data(*x[10:])
-    value, tape, at = _forward(size, q, m, data)
-    g = Measurements(np.zeros(q.d.shape), np.zeros(q.Z.shape), np.zeros(q.H.shape))
-    bar, kept_bar = steps.zeros_like(m), np.zeros(tape.kept.shape)
-    limits_bar = np.zeros(limits.shape)
-    if value > -math.inf:
-        value += steps.count_below(tape, limits[: len(size)], kept_bar, limits_bar)
-        work = np.zeros((5, len(size), len(size)))
-        _filter_bar(size, q, m, data, tape, at, g, bar, np.zeros(data.y.shape), kept_bar, work)
-    return value, g.d, g.Z, g.H, bar.c, bar.T, bar.Q, bar.R, bar.a0, bar.P0, limits_bar
+    p = Problem(Measurements(*x[:3]), Dynamics(*x[3:9]), *x[10:])
+    q = Measurements(np.zeros(p.q.d.shape), np.zeros(p.q.Z.shape), np.zeros(p.q.H.shape))
+    g = steps.new_gradient(size, p.m, p.y.shape[1], q)
+    value, limits = _score(size, p, _new_record(size, p), x[9], g)
+    return value, q.d, q.Z, q.H, g.m.c, g.m.T, g.m.Q, g.m.R, g.m.a0, g.m.P0, limits
 
 
 @kernel
 def record(size: Size, blanks: Array, *x: Array) -> tuple[Any, ...]:
-    """The fields of the forward pass's `Tape`, which any `blanks` spoil, and the terms of those.
-
-    `x` is as for `score`, without the limits.
-    """
-    q, m, data = Measurements(*x[:3]), Dynamics(*x[3:9]), Data(x[9], x[10], x[11].copy())
-    value, tape, at = _forward(size, q, m, data)
-    return steps.unpack(value, tape), _leave_out(size, q, m, data, tape, at, blanks)
+    """The `record` of `passes`. `x` is as for `score`, without the limits."""
+    p = Problem(Measurements(*x[:3]), Dynamics(*x[3:9]), x[9], x[10], x[11].copy())
+    return _record(size, p, _new_record(size, p), blanks)
