@@ -4,12 +4,15 @@ import threading
 from collections.abc import Callable, Sequence
 from functools import cache
 from hashlib import sha256
+from types import SimpleNamespace
 from typing import Any
 
 import numba
 import numpy as np
 from llvmlite import binding
 from numba.core import cgutils, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 from pytensor.link.numba.cache import compile_numba_function_src
@@ -30,19 +33,47 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _COMPILING = threading.Lock()
 
 
+class _Part(JITCodeLibrary):
+    """Code that is only ever linked into its callers, so it is not optimised or assembled alone.
+
+    Numba would do both anew at each level of calls, which takes over a third of the compile time.
+    """
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)  # only calls into Python need that
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def get_pointer_to_function(self, _name: str) -> int:
+        self._ensure_finalized()
+        return 0  # as for any function without a Python wrapper
+
+
+class _PartCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, _library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _Part(target.codegen(), "part"), *rest)
+
+
+_PART_OPTIONS = {"no_cpython_wrapper": True, "pipeline_class": _PartCompiler, **_OPTIONS}
+
+
 def kernel[F: Callable[..., Any]](function: F) -> F:
     """Mark a function that only compiled code calls, and that may allocate arrays."""
-    return numba.njit(function, no_cpython_wrapper=True, _nrt=True, **_OPTIONS)
+    return numba.njit(function, _nrt=True, **_PART_OPTIONS)
 
 
 def loop[F: Callable[..., Any]](function: F) -> F:
     """Mark a kernel that allocates nothing, so its array views need no reference counting."""
-    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, **_OPTIONS)
+    return numba.njit(function, _nrt=False, **_PART_OPTIONS)
 
 
 def inline[F: Callable[..., Any]](function: F) -> F:
     """Mark a `loop` that is small enough to be merged into its callers."""
-    return numba.njit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)
+    return numba.njit(function, _nrt=False, forceinline=True, **_PART_OPTIONS)
 
 
 class Entry:
