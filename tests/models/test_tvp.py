@@ -9,8 +9,9 @@ from samples import STORED_FIT, small_frame
 from scipy import optimize, stats
 
 import zoo
-from zoo.models.tvp.data import match_quotes
-from zoo.models.tvp.model import TvpMisreporting, TvpOptions
+from zoo.models.tvp.data import TvpOptions
+from zoo.models.tvp.model import TvpMisreporting
+from zoo.models.tvp.quotes import match_quotes
 from zoo.pricing.curve_fit import fit_curves
 
 YEARS = np.array([0.5, 1, 2, 3, 5, 7, 10])
