@@ -1,6 +1,8 @@
 """What the commands share: the app, their common flags, and printing."""
 
+import inspect
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -48,11 +50,29 @@ TrustUnits = Annotated[
 ]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask cluster to run on.")]
 Workers = Annotated[int | None, Option(help="Local processes. By default one per core.")]
-DateOrder = Annotated[str | None, Option(help="dmy, mdy or ymd, if the dates leave it open.")]
-Decimal = Annotated[str | None, Option(help="point or comma, if the numbers leave it open.")]
-Encoding = Annotated[str | None, Option(help="Of text that is not UTF-8, such as cp1250.")]
-Sheet = Annotated[str | None, Option(help="One sheet of a workbook. By default all.")]
-Year = Annotated[int | None, Option(help="For dates that have none.")]
+_HINTS = {
+    "date_order": Annotated[
+        str | None, Option(help="dmy, mdy or ymd, if the dates leave it open.")
+    ],
+    "decimal": Annotated[str | None, Option(help="point or comma, if the numbers leave it open.")],
+    "encoding": Annotated[str | None, Option(help="Of text that is not UTF-8, such as cp1250.")],
+    "sheet": Annotated[str | None, Option(help="One sheet of a workbook. By default all.")],
+    "year": Annotated[int | None, Option(help="For dates that have none.")],
+}
+
+
+def with_hints(command: Callable[..., None]) -> Callable[..., None]:
+    """Fill a command's `**hints` with the flags that say how to read a data file.
+
+    Typer has no groups of options, and finds a command's flags in its signature.
+    """
+    *own, _ = inspect.signature(command).parameters.values()
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+        for name, flag in _HINTS.items()
+    ]
+    command.__signature__ = inspect.Signature([*own, *added])  # type: ignore[attr-defined]
+    return command
 
 
 def say(message: str) -> None:

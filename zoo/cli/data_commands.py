@@ -2,23 +2,19 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import zoo
 from zoo.cli.common import (
-    DateOrder,
-    Decimal,
-    Encoding,
     Files,
-    Sheet,
     TrustUnits,
-    Year,
     app,
     check_out,
     emit,
     say,
+    with_hints,
 )
 from zoo.support.errors import InputError
 
@@ -26,6 +22,7 @@ SHOWN_PER_SERIES = 3
 
 
 @app.command()
+@with_hints
 def data(
     files: Files,
     check: Annotated[
@@ -35,25 +32,13 @@ def data(
         Path | None, Option(help="Write the panel, or all findings, to a CSV file.")
     ] = None,
     trust_units: TrustUnits = False,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    year: Year = None,
+    **hints: Any,
 ) -> None:
     """Print what was read, as CSV. Columns of no known role keep their own names."""
     from zoo.io.simulated import write_panel
 
     check_out(out, *files)
-    panel = zoo.read_panel(
-        files,
-        trust_units=trust_units or check,
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        year=year,
-    )
+    panel = zoo.read_panel(files, trust_units=trust_units or check, **hints)
     say(repr(panel).strip("<>"))
     for note in panel.notes:
         say(f"Note: {note}")
@@ -96,16 +81,13 @@ def _report(panel: "zoo.Panel", out: Path | None, trust_units: bool) -> None:
 
 
 @app.command()
+@with_hints
 def init(
     files: Annotated[list[Path] | None, Argument(metavar="FILE...", help="Data files.")] = None,
     out: Annotated[Path | None, Option(help="Write the study file instead of printing it.")] = None,
     like: Annotated[str | None, Option(help="Copy a bundled study instead.")] = None,
     listing: Annotated[bool, Option("--list", help="List the bundled studies.")] = False,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    year: Year = None,
+    **hints: Any,
 ) -> None:
     """Draft a study file from data files, recognising well-known series."""
     from zoo.io.readers.hints import Hints
@@ -122,8 +104,8 @@ def init(
     if out is not None and out.is_file():
         raise InputError(f"{out}: this file exists, and may hold your edits. Choose another name.")
     if files:
-        hints, needs = Hints(date_order, decimal, encoding, sheet, year), zoo.list_models()["needs"]
-        text = draft(files, Path() if out is None else out.parent, hints, dict(needs))
+        needs = zoo.list_models()["needs"]
+        text = draft(files, Path() if out is None else out.parent, Hints(**hints), dict(needs))
     else:
         text = read_text(find_study(str(like)))
     if out is None:

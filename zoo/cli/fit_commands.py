@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -11,22 +11,18 @@ import zoo
 from zoo.cli.common import (
     FAILED_DIAGNOSTICS,
     Assignments,
-    DateOrder,
-    Decimal,
-    Encoding,
     Files,
     ModelName,
     PriorsFile,
     Scheduler,
     Seed,
-    Sheet,
     TrustUnits,
-    Year,
     app,
     check_out,
     emit,
     options_of,
     say,
+    with_hints,
 )
 from zoo.support.errors import InputError
 
@@ -90,6 +86,7 @@ def simulate(
 
 
 @app.command()
+@with_hints
 def fit(
     model: ModelName,
     files: Files,
@@ -105,11 +102,7 @@ def fit(
     sampler: Annotated[str | None, Option(help="nutpie (default) or pymc.")] = None,
     cores: Annotated[int | None, Option(help="By default all.")] = None,
     trust_units: TrustUnits = False,
-    date_order: DateOrder = None,
-    decimal: Decimal = None,
-    encoding: Encoding = None,
-    sheet: Sheet = None,
-    year: Year = None,
+    **hints: Any,
 ) -> None:
     """Sample a model's posterior and save it. Exits 3 if it fails its diagnostics."""
     from zoo.inference import store
@@ -117,15 +110,7 @@ def fit(
     check_out(out, *files, *([Path(priors)] if priors else []))
     result = zoo.fit(
         model,
-        zoo.read_panel(
-            files,
-            trust_units=True,
-            date_order=date_order,
-            decimal=decimal,
-            encoding=encoding,
-            sheet=sheet,
-            year=year,
-        ),
+        zoo.read_panel(files, trust_units=True, **hints),
         priors=priors,
         options=options_of(assignments),
         draws=draws,

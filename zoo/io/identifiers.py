@@ -14,51 +14,57 @@ class Known(NamedTuple):
     meaning: str
 
 
-_CMT = ("treasury_par", "", "Treasury constant-maturity yield")
-_BILL = ("treasury", "discount", "Treasury bill rate")
-_SWAP, _OIS = ("swap", "", "dollar swap rate"), ("ois", "", "overnight index swap rate")
-_LIBOR, _EURIBOR = ("interbank", "", "LIBOR"), ("interbank", "", "EURIBOR")
-_DEPOSIT = ("interbank", "", "Eurodollar deposit rate")
 _TERMINAL = r"(?: \w+)? (?:CURNCY|INDEX)"
 # The group n counts units; the unit is the group u, or else the one that follows the pattern.
-_PATTERNS = [
-    (r"DGS(?P<n>\d+)(?:(?P<u>M)O)?", "y", _CMT),
-    (r"RIFLGFC(?P<u>[MY])(?P<n>\d+)_N\.\w+", "", _CMT),
-    (r"DTB(?P<n>\d+)(?:(?P<u>[WY])[KR])?", "m", _BILL),
-    (r"SVENY(?P<n>\d+)", "y", ("treasury", "", "GSW zero yield")),
-    (
-        r"(?:.*\()?YC\.B\.U2\.EUR\.4F\.G_N_A\.SV_C_YM\.SR_(?P<n>\d+)(?P<u>[MY])\)?",
-        "",
-        ("treasury", "", "euro AAA zero yield"),
-    ),
-    (
-        r"BBSIS\.[DM]\.I\.ZST\.ZI\.EUR\.S1311\.B\.A604\.R(?P<n>\d\d)XX\.R\.A\.A\._Z\._Z\.A",
-        "y",
-        ("treasury", "annual", "Bund zero yield"),
-    ),
-    (r"DSWP(?P<n>\d+)", "y", _SWAP),
-    (r"RIFLDIY(?P<n>\d+)_N\.\w+", "y", _SWAP),
-    (rf"USSW(?:AP)?(?P<n>\d+){_TERMINAL}", "y", _SWAP),
-    (r"(?:USD|EUR)(?P<n>\d+|ON)(?P<u>[MW])?[TK]?D156N", "d", _LIBOR),
-    (rf"US00(?P<n>\d+|O/N)(?P<u>[MW])?{_TERMINAL}", "d", _LIBOR),
-    (rf"EUR0(?P<n>\d+)(?P<u>[MW]){_TERMINAL}", "", _EURIBOR),
-    (r"(?:EBF )?EURIBOR (?P<n>\d+)(?P<u>[MWY]) .*RATE", "", _EURIBOR),
-    (r"DED(?P<n>\d)", "m", _DEPOSIT),
-    (r"RILSPDEPM(?P<n>\d+)_N\.\w+", "m", _DEPOSIT),
-    (rf"(?:USSO|EUSWE)(?P<n>[A-K]){_TERMINAL}", "m", _OIS),
-    (rf"(?:USSO|EUSWE)(?P<n>\d)Z{_TERMINAL}", "w", _OIS),
-    (rf"(?:USSO|EUSWE)(?P<n>\d+){_TERMINAL}", "y", _OIS),
-    (r"DCPF(?P<n>\d)M", "m", ("bond:fin_aa", "discount", "AA financial commercial paper rate")),
-    (
-        r"HQMCB(?P<n>\d+)(?P<u>[MY])[TR]",
-        "",
-        ("bond:hqm", "semiannual", "high-quality corporate spot rate"),
-    ),
-]
+_PATTERNS = {
+    Known("treasury_par", "", "Treasury constant-maturity yield"): {
+        r"DGS(?P<n>\d+)(?:(?P<u>M)O)?": "y",
+        r"RIFLGFC(?P<u>[MY])(?P<n>\d+)_N\.\w+": "",
+    },
+    Known("treasury", "discount", "Treasury bill rate"): {
+        r"DTB(?P<n>\d+)(?:(?P<u>[WY])[KR])?": "m"
+    },
+    Known("treasury", "", "GSW zero yield"): {r"SVENY(?P<n>\d+)": "y"},
+    Known("treasury", "", "euro AAA zero yield"): {
+        r"(?:.*\()?YC\.B\.U2\.EUR\.4F\.G_N_A\.SV_C_YM\.SR_(?P<n>\d+)(?P<u>[MY])\)?": ""
+    },
+    Known("treasury", "annual", "Bund zero yield"): {
+        r"BBSIS\.[DM]\.I\.ZST\.ZI\.EUR\.S1311\.B\.A604\.R(?P<n>\d\d)XX\.R\.A\.A\._Z\._Z\.A": "y"
+    },
+    Known("swap", "", "dollar swap rate"): {
+        r"DSWP(?P<n>\d+)": "y",
+        r"RIFLDIY(?P<n>\d+)_N\.\w+": "y",
+        rf"USSW(?:AP)?(?P<n>\d+){_TERMINAL}": "y",
+    },
+    Known("interbank", "", "LIBOR"): {
+        r"(?:USD|EUR)(?P<n>\d+|ON)(?P<u>[MW])?[TK]?D156N": "d",
+        rf"US00(?P<n>\d+|O/N)(?P<u>[MW])?{_TERMINAL}": "d",
+    },
+    Known("interbank", "", "EURIBOR"): {
+        rf"EUR0(?P<n>\d+)(?P<u>[MW]){_TERMINAL}": "",
+        r"(?:EBF )?EURIBOR (?P<n>\d+)(?P<u>[MWY]) .*RATE": "",
+    },
+    Known("interbank", "", "Eurodollar deposit rate"): {
+        r"DED(?P<n>\d)": "m",
+        r"RILSPDEPM(?P<n>\d+)_N\.\w+": "m",
+    },
+    Known("ois", "", "overnight index swap rate"): {
+        rf"(?:USSO|EUSWE)(?P<n>[A-K]){_TERMINAL}": "m",
+        rf"(?:USSO|EUSWE)(?P<n>\d)Z{_TERMINAL}": "w",
+        rf"(?:USSO|EUSWE)(?P<n>\d+){_TERMINAL}": "y",
+    },
+    Known("bond:fin_aa", "discount", "AA financial commercial paper rate"): {
+        r"DCPF(?P<n>\d)M": "m"
+    },
+    Known("bond:hqm", "semiannual", "high-quality corporate spot rate"): {
+        r"HQMCB(?P<n>\d+)(?P<u>[MY])[TR]": ""
+    },
+}
+_ROWS = [(*name, known) for known, names in _PATTERNS.items() for name in names.items()]
 
 
 def recognise(column: str) -> Known | None:
-    for pattern, unit, (role, convention, meaning) in _PATTERNS:
+    for pattern, unit, (role, convention, meaning) in _ROWS:
         if match := re.fullmatch(pattern, column.upper()):
             count = match["n"]
             # Bloomberg's letters count months, and ON is one night.
