@@ -1,6 +1,9 @@
 """Random linear systems, and the dense joint Gaussian that the filters are checked against."""
 
+from dataclasses import replace
+
 import numpy as np
+from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 from zoo.statespace.linear import LinearSystem
@@ -105,3 +108,12 @@ class Dense:
         gain = np.linalg.solve(self.cov[np.ix_(seen, seen)], self.cross[:, seen].T).T
         mean = self.state_mean + gain @ (y.ravel() - self.mean)[seen]
         return mean, self.state_cov - gain @ self.cross[:, seen].T
+
+
+def assert_gradient(score, system, y, name, gradient, atol):
+    """Against central differences of `score(system, y)[0]`, in three directions of one array."""
+    matrix = getattr(system, name)
+    for direction in np.random.default_rng(2).normal(size=(3, *matrix.shape)):
+        step = 1e-6 * (direction + direction.mT if name.endswith("covariance") else direction)
+        up, down = (score(replace(system, **{name: matrix + s}), y)[0] for s in (step, -step))
+        assert_allclose((gradient * step).sum(), (up - down) / 2, rtol=1e-5, atol=atol)

@@ -5,7 +5,7 @@ import numpy as np
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from gaussian import MATRICES, Dense, random_system, with_gaps
+from gaussian import MATRICES, Dense, assert_gradient, random_system, with_gaps
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -59,11 +59,8 @@ def test_likelihood_and_date_posterior_equal_a_sum_of_dense_gaussians(seed, date
 def test_gradient_equals_finite_differences(name, dates):
     system, y = case(1, dates)
     assert np.sort(system.break_posterior(y))[-2] > 0.05
-    matrix, gradient = getattr(system, name), score(system, y)[1 + MATRICES.index(name)]
-    for direction in np.random.default_rng(2).normal(size=(3, *matrix.shape)):
-        step = 1e-6 * (direction + direction.mT if name.endswith("covariance") else direction)
-        up, down = (score(replace(system, **{name: matrix + s}), y)[0] for s in (step, -step))
-        assert_allclose((gradient * step).sum(), (up - down) / 2, rtol=1e-5, atol=1e-11)
+    gradient = score(system, y)[1 + MATRICES.index(name)]
+    assert_gradient(score, system, y, name, gradient, atol=1e-11)
 
 
 def test_drawn_states_average_over_the_break_date():

@@ -8,7 +8,7 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 import pytest
-from gaussian import MATRICES, Dense, random_system, with_gaps
+from gaussian import MATRICES, Dense, assert_gradient, random_system, with_gaps
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -131,11 +131,8 @@ def test_gradient_equals_finite_differences(name, choose):
     tape = system.filter(y)
     assert (abs(tape.kept - tape.predicted - tape.update).max(axis=1) > 0.01).sum() > 3  # it clips
     system = choose(system)
-    matrix, gradient = getattr(system, name), score(system, y)[1 + NAMES.index(name)]
-    for direction in np.random.default_rng(2).normal(size=(3, *matrix.shape)):
-        step = 1e-6 * (direction + direction.mT if name.endswith("covariance") else direction)
-        up, down = (score(replace(system, **{name: matrix + s}), y)[0] for s in (step, -step))
-        assert_allclose((gradient * step).sum(), (up - down) / 2, rtol=1e-5, atol=1e-10)
+    gradient = score(system, y)[1 + NAMES.index(name)]
+    assert_gradient(score, system, y, name, gradient, atol=1e-10)
 
 
 def test_clipping_equals_numpys_eigendecomposition():
@@ -171,6 +168,21 @@ def test_impossible_parameters_give_minus_infinity(name, choose):
     system, y = case()
     system = choose(system)
     assert score(replace(system, **{name: getattr(system, name) * np.nan}), y)[0] == -np.inf
+
+
+@both_filters
+@pytest.mark.parametrize("name", ["shock_covariance", "initial_covariance"])
+def test_a_negative_variance_is_impossible_however_noisy_the_data(name, choose):
+    """The update itself would not notice, since every innovation keeps a positive variance."""
+    system, y = case()
+    flipped = getattr(system, name).copy()
+    flipped[..., 0, 0] *= -1
+    system = choose(replace(system, noise_variance=np.full(3, 1e12), **{name: flipped}))
+    value, *gradients = score(system, y)
+    assert value == -np.inf
+    assert not any(gradient.any() for gradient in gradients)
+    with pytest.raises(ValueError, match="impossible"):
+        system.one_step(y)
 
 
 def test_a_sampled_path_has_the_exact_joint_density():
@@ -211,6 +223,12 @@ def test_the_count_of_low_values_and_its_gradient(choose):
     assert value == pytest.approx(
         special.expit((1 - at[scale] - system.filter(y).kept[:, :2]) / at[scale]).sum()
     )
+    # A count far below the log-likelihood's rounding error keeps its digits.
+    far = system.filter(y).kept[:, :2].min(axis=0) - 10
+    data = np.nan_to_num(y), 1.0 * np.isfinite(y)
+    tiny = symbolic.count_below(*data, far, at[scale] / 2)
+    expected = special.expit((far - system.filter(y).kept[:, :2]) / (at[scale] / 2)).sum()
+    assert_allclose(tiny.eval({drift: system.drift}, mode="FAST_COMPILE"), expected, rtol=1e-9)
     steps = [1e-6 * np.random.default_rng(0).normal(size=v.shape) for v in at.values()]
     up, down = (
         function(*(v + sign * s for v, s in zip(at.values(), steps, strict=True)))[0]
@@ -235,6 +253,7 @@ def test_leaving_data_out_equals_filtering_without_it(likelihood):
     assert_allclose(system.terms(y).leave_one_out, by_date, atol=1e-3)
     assert abs(system.linearise(y).terms(y).leave_one_out - by_date).max() > 0.1
     cells = np.isfinite(y)
+    assert_allclose(system.true_cell_terms(y, np.zeros_like(cells)), system.cell_terms(y))
     assert_allclose(
         system.true_cell_terms(y, cells)[cells], [*map(lost, numbers[cells])], atol=1e-3
     )
