@@ -138,3 +138,16 @@ def test_bad_input_exits_2_with_one_message(cli, panel, tmp_path, arguments, mes
     assert (done.code, done.out, done.err.count("Error:")) == (2, "", 1)
     assert message in done.err
     assert [path.name for path in tmp_path.iterdir()] == [panel]
+
+
+@pytest.mark.parametrize("command", [["data"], ["init"], ["fit", "afns6", "--out", "fit.nc"]])
+def test_every_command_that_reads_data_takes_the_hints(command, cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "open.csv").write_text("date,DGS10\n03/01/2020,1.5\n04/01/2020,1.6\n")
+    assert "--date-order" in cli(*command, "open.csv").err
+    assert "--date-order" not in cli(*command, "open.csv", "--date-order", "mdy").err
+    for flag in ("--date-order", "--decimal", "--encoding"):
+        refused = cli(*command, "open.csv", flag, "nonsense")
+        assert refused.code == 2
+        assert "nonsense" in refused.err
+        assert "No such option" not in refused.err
