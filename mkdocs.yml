@@ -73,6 +73,7 @@ nav:
       - outputs.md
       - checking.md
       - comparison.md
+      - pymc.md
   - Evidence:
       - results.md
       - speed.md

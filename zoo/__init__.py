@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from zoo.api.modelling import (
         build,
         fit,
+        from_trace,
         list_models,
         load,
         principal_component,
@@ -47,6 +48,7 @@ __all__ = [
     "demo",
     "fetch",
     "fit",
+    "from_trace",
     "list_models",
     "load",
     "principal_component",

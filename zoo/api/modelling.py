@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import pandas as pd
 
@@ -18,15 +19,20 @@ from zoo.io.read import Data, read
 from zoo.io.readers.hints import Hints
 from zoo.io.units import check_units
 from zoo.models import registry
+from zoo.models.base import Model
 from zoo.models.options import parse_options
-from zoo.support.errors import ZooWarning
+from zoo.support.errors import InputError, ZooWarning
 from zoo.support.files import PathLike
 
 if TYPE_CHECKING:
     import pymc as pm
+    import xarray as xr
 
     from zoo.inference.graph import Graph
     from zoo.inference.simulation import Simulation
+
+# Not an attribute of the PyMC model, which is pickled for the processes that sample it.
+_built: "WeakKeyDictionary[pm.Model, tuple[Model, Priors]]" = WeakKeyDictionary()
 
 
 def list_models() -> pd.DataFrame:
@@ -96,8 +102,52 @@ def build(
     options: Mapping[str, Any] | None = None,
     trust_units: bool = False,
 ) -> "pm.Model":
-    """The PyMC model that `fit` samples, for use with PyMC's own functions."""
-    return graph_of(model, data, priors, options, trust_units).pymc
+    """The PyMC model that `fit` samples, for use with PyMC's own functions.
+
+    `from_trace` makes a `Fit` of what `pm.sample` returns for it.
+    """
+    graph = graph_of(model, data, priors, options, trust_units)
+    _built[graph.pymc] = graph.model, graph.priors
+    return graph.pymc
+
+
+def from_trace(
+    model: "pm.Model",
+    trace: "xr.DataTree | PathLike",
+    *,
+    paths: int | None = None,
+    seed: int | None = None,
+    cores: int | None = None,
+    progress: bool = True,
+) -> Fit:
+    """The fit of a model from `build`, given what `pm.sample` returned for it, or a file of that.
+
+    `paths` of the draws get a state path, drawn with `seed`. A trace of other data, priors or
+    options is refused, and so is a model that `pm.observe`, `pm.do` or `pm.set_data` has changed.
+    """
+    import pymc as pm
+
+    from zoo.inference import traces
+
+    if not isinstance(model, pm.Model) or model not in _built:
+        raise InputError(
+            "the first argument must be the very model that zoo.build returned, and not a copy, "
+            "such as pm.observe and pm.do make: a fit's bands and records come from the panel and "
+            "priors that it was built with. Give zoo.build the new panel, or a Fixed prior in "
+            "place of pm.do, and sample that model."
+        )
+    given = {"paths": paths, "seed": seed, "cores": cores}
+    chosen = {key: value for key, value in given.items() if value is not None}
+    reporter = Progress(progress)
+    return _announced(Fit(traces.fit_of(model, *_built[model], trace, chosen, reporter)), reporter)
+
+
+def _announced(result: Fit, reporter: Progress) -> Fit:
+    if result.diagnostics.ok and not result.diagnostics.doubts:
+        reporter.say(str(result.diagnostics))
+    else:
+        warnings.warn(str(result.diagnostics), ZooWarning, stacklevel=3)
+    return result
 
 
 def fit(
@@ -140,12 +190,7 @@ def fit(
     chosen = {key: value for key, value in given.items() if value is not None}
     settings = Settings(**{**graph.model.sampler_settings(), **chosen})
     reporter = Progress(progress)
-    result = Fit(fitting.fit(graph, settings, reporter))
-    if result.diagnostics.ok and not result.diagnostics.doubts:
-        reporter.say(str(result.diagnostics))
-    else:
-        warnings.warn(str(result.diagnostics), ZooWarning, stacklevel=2)
-    return result
+    return _announced(Fit(fitting.fit(graph, settings, reporter)), reporter)
 
 
 def load(path: PathLike) -> Fit:

@@ -40,7 +40,7 @@ COMPONENTS = "components"
 
 
 class Fit:
-    """A posterior with its data, priors and settings. Made by `zoo.fit` or `zoo.load`.
+    """A posterior with its data, priors and settings. From `zoo.fit`, `from_trace` or `load`.
 
     `tree` is the DataTree that ArviZ takes. Where a method has an argument `of`, that names one
     of `outputs()`; the default is the components of the spread.

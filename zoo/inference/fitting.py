@@ -58,12 +58,13 @@ def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.Dat
     sampled.seconds["compile_and_sample"] = time.perf_counter() - started
     bare = xr.DataTree.from_dict({"posterior": sampled.draws, "sample_stats": sampled.statistics})
     with store.rescuing(bare, model.name):
-        return _finish(graph, settings, sampled, progress)
+        return finish(graph, settings, sampled, progress)
 
 
-def _finish(
+def finish(
     graph: Graph, settings: sampling.Settings, sampled: sampling.Sampled, progress: Progress
 ) -> xr.DataTree:
+    """All that follows the sampling: paths, pointwise terms, the verdict and the records."""
     model, (draws, statistics, search, seconds) = graph.model, sampled
     started = time.perf_counter()
     posterior = paths.Posterior(graph, draws, settings.seed, settings.cores, progress)

@@ -66,11 +66,17 @@ def interpret_function(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> C
     return pm.compile(inputs, outputs, mode="FAST_COMPILE", on_unused_input="ignore")
 
 
+def observations(model: pm.Model) -> dict[Tensor, Tensor]:
+    """Each observed variable's data. A graph that kept the variable would draw it at random."""
+    return {variable: model.rvs_to_values[variable] for variable in model.observed_RVs}
+
+
 def with_derived(model: pm.Model, free: Mapping[str, Array]) -> xr.Dataset:
     """A labelled posterior, from values (chain, draw, ...) of all the model's free variables."""
     batches = {rv: pt.tensor(shape=(None, None, *rv.type.shape)) for rv in model.free_RVs}
     named = [*model.free_RVs, *model.deterministics]
-    function = interpret_function(list(batches.values()), vectorize_graph(named, batches))
+    outputs = vectorize_graph(named, batches | observations(model))
+    function = interpret_function(list(batches.values()), outputs)
     results = function(*(np.array(free[rv.name], "float64") for rv in batches))
     draws = xr.Dataset(
         {

@@ -1,23 +1,25 @@
 """Build a model's PyMC graph from its priors, and evaluate its system at given parameters."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 from numpy.typing import ArrayLike
 from pytensor.graph import Constant, vectorize_graph
 
 from zoo.inference.continuation import Law
-from zoo.inference.functions import interpret_function
+from zoo.inference.functions import interpret_function, observations
 from zoo.inference.priors import Prior, Priors
 from zoo.inference.transforms import Softplus
 from zoo.models.base import Model, Tensor
 from zoo.statespace.kernels.compiled import Array
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.sampled_path import continued_path, sampled_path
-from zoo.statespace.system import StateSpace, observe
+from zoo.statespace.system import StateSpace, filled_and_mask, observe
 from zoo.support.errors import InputError
 
 OBSERVED = "y"
@@ -41,9 +43,12 @@ class Graph:
         }
         with pm.Model(coords=self.coords, model=None) as self.pymc:
             self.system = model.system(self)
-            observe(OBSERVED, self.system, model.observed.values, ("date", "series"))
-            data = (self.pymc[f"{OBSERVED}_{part}"] for part in ("filled", "mask"))
-            model.restrictions(self, self.system, *data)
+            cells = model.observed
+            reads_cells = type(model).simulated_as is not Model.simulated_as
+            check = partial(_check_cells, model.name, cells, model.has_regressors, reads_cells)
+            y = observe(OBSERVED, self.system, cells.values, ("date", "series"), check=check)
+            # Through `y` and not its data, so that they follow `pm.observe` too.
+            model.restrictions(self, self.system, *filled_and_mask(y))
 
     def _prior(self, name: str) -> Prior:
         if name not in self.priors:
@@ -104,6 +109,33 @@ class Graph:
         return [name for name, value in self.parameters.items() if not isinstance(value, Constant)]
 
 
+def _check_cells(
+    name: str, built: xr.DataArray, has_regressors: bool, reads_cells: bool, cells: Array
+) -> None:
+    """Refuse new observations that the rest of the graph, made for `built`, does not suit."""
+    cure = "Give the new panel to zoo.build."
+    if cells.shape != built.shape:
+        raise InputError(
+            f"{name} was built for {built.shape[0]} dates and {built.shape[1]} series, and the new "
+            f"observations have the shape {cells.shape}. {cure}"
+        )
+    given = ~np.isnan(cells)
+    faults = {
+        "is infinite. Mark a gap with NaN.": np.isinf(cells),
+        f"was a gap, for which the model has no regressors. {cure}": (
+            has_regressors & given & np.isnan(built.values)
+        ),
+        f"has changed, and the model's equations were made from the old value. {cure}": (
+            reads_cells & given & (cells != built.values)
+        ),
+    }
+    for fault, where in faults.items():
+        if where.any():
+            row, column = np.argwhere(where)[0]
+            series, date = built["series"].values[column], built.indexes["date"][row]
+            raise InputError(f"{name}, new observations: {series} on {date:%Y-%m-%d} {fault}")
+
+
 def _variable(
     name: str, prior: Prior, dims: tuple[str, ...], shape: tuple[int, ...], knee: float | None
 ) -> Tensor:
@@ -138,7 +170,7 @@ class Evaluator:
             for name in graph.sampled
         }
         batches = {graph.parameters[name]: batch for name, batch in self._inputs.items()}
-        outputs = vectorize_graph(list(wanted.values()), batches)
+        outputs = vectorize_graph(list(wanted.values()), batches | observations(graph.pymc))
         self._ndims = {key: value.ndim for key, value in wanted.items()}
         self._function = interpret_function(list(self._inputs.values()), outputs)
 

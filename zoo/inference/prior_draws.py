@@ -76,11 +76,11 @@ def restricted_draw(graph: Graph, rng: np.random.Generator) -> PriorDraws:
     if not graph.pymc.potentials:
         return prior_draws(graph, 1, rng)
     many = prior_draws(graph, _CANDIDATES, rng)
-    given = [*(graph.parameters[name] for name in graph.sampled), graph.pymc[f"{OBSERVED}_filled"]]
+    given = [*(graph.parameters[name] for name in graph.sampled), graph.pymc[OBSERVED]]
     inputs = {variable: variable.type() for variable in given}
     total = graph_replace([sum(graph.pymc.potentials)], inputs, strict=False)
     log_weight = interpret_function(list(inputs.values()), total)
-    columns = [*(many.parameters[name].values for name in graph.sampled), np.nan_to_num(many.cells)]
+    columns = [*(many.parameters[name].values for name in graph.sampled), many.cells]
     weights = np.array([log_weight(*row)[0] for row in zip(*columns, strict=True)])
     chosen = [np.nanargmax(weights + rng.gumbel(size=len(weights)))]
     parameters, paths = (draws.isel(sample=chosen) for draws in (many.parameters, many.paths))

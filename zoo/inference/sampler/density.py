@@ -5,15 +5,31 @@ from copy import copy
 from typing import Any
 
 import numpy as np
+import pytensor
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.initial_point import make_initial_point_expression
-from pytensor.graph import graph_replace, rewrite_graph, vectorize_graph
+from pytensor.graph import ancestors, graph_replace, rewrite_graph, vectorize_graph
 
 from zoo.inference.functions import compile_function, interpret_function
-from zoo.inference.graph import Graph
+from zoo.inference.graph import OBSERVED, Graph
 from zoo.inference.transforms import Softplus
 from zoo.statespace.kernels.compiled import Array
+from zoo.statespace.system import split_cells
+
+
+def _cells(graph: Graph) -> dict[str, Array]:
+    return split_cells(graph.pymc[f"{OBSERVED}_values"].get_value())
+
+
+def _logp(graph: Graph) -> Any:
+    """With the gaps found once: finding them for every gradient costs up to 6% of a filter."""
+    logp, cells = graph.pymc.logp(), graph.pymc[f"{OBSERVED}_values"]
+    data = {name: pytensor.shared(values, name) for name, values in _cells(graph).items()}
+    # A model may observe further data, whose parts have the same names.
+    named = (part for part in ancestors([logp]) if part.name in data)
+    found = {part: data[part.name] for part in named if cells in ancestors([part])}
+    return graph_replace(logp, found, strict=False)
 
 
 class Density:
@@ -44,7 +60,7 @@ class Density:
         self.alike = self._by_label()
 
         point = pt.tensor("point", shape=self.centre.shape)
-        logp = rewrite_graph(model.logp(), include=["canonicalize", "stabilize"])
+        logp = rewrite_graph(_logp(graph), include=["canonicalize", "stabilize"])
         gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, self._values)])
         pieces = dict(zip(self._values, self._split(point), strict=True))
         self._function = compile_function([point], graph_replace([logp, gradient], pieces))
@@ -78,9 +94,9 @@ class Density:
 
     def with_data_of(self, graph: Graph) -> "Density":
         """For a graph that differs from this one's in its data alone. Nothing is compiled."""
-        other, model = copy(self), graph.pymc
+        other, model, cells = copy(self), graph.pymc, _cells(graph)
         data = {
-            name: model[name].get_value() if name in model else values
+            name: model[name].get_value() if name in model else cells.get(name, values)
             for name, values in self._function.data.items()
         }
         other.graph, other._function = graph, self._function._replace(data=data)

@@ -60,7 +60,11 @@ class Diagnostics:
         if self.other_answers:
             doubts.append("another mode of the posterior gives another answer")
         if not self.search_confirmed:
-            doubts.append("the search for modes has not confirmed its best")
+            doubts.append(
+                "the search for modes has not confirmed its best"
+                if self.climbs
+                else "no search for other modes was made"
+            )
         return doubts
 
     def _modes(self) -> list[str]:
@@ -68,6 +72,8 @@ class Diagnostics:
         if self.climbs:
             found = f"{self.hits} of {self.climbs} climbs reached the best from elsewhere"
             lines.append(f"  {'ok  ' if self.search_confirmed else 'WARN'}  modes        {found}")
+        elif not self.search_confirmed:
+            lines.append("  WARN  modes        not searched for, as zoo.fit would have done")
         if not self.search_confirmed:
             lines.append("        A better one may have been missed. Check that other seeds agree.")
         mark = "FAIL" if self.has_several_answers else "WARN"

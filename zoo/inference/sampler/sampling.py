@@ -30,7 +30,7 @@ from zoo.support.errors import InputError, unknown
 
 SAMPLERS = ("nutpie", "pymc")
 # One vocabulary for both samplers: PyMC's, which ArviZ expects.
-_STATISTICS = {
+STATISTICS = {
     "diverging": "diverging",
     "energy": "energy",
     "lp": "logp",
@@ -145,7 +145,7 @@ def sample(
 
 
 def _statistics(found: xr.Dataset, settings: Settings) -> xr.Dataset:
-    named = {name: found[name if name in found else other] for name, other in _STATISTICS.items()}
+    named = {name: found[name if name in found else other] for name, other in STATISTICS.items()}
     statistics = xr.Dataset(named).thin(draw=settings.thin).drop_attrs()
     # A divergence counts even if its own draw is not kept.
     blocks = named["diverging"].values.reshape(settings.chains, settings.draws, settings.thin)
