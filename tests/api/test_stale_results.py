@@ -236,6 +236,6 @@ def names_of_unchanged_models():
 
 def test_unchanged_models_resume_in_another_process():
     script = f"from {__name__} import *; print(*names_of_unchanged_models(), sep='\\n')"
-    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1]), "PYTHONHASHSEED": "7"}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "PYTHONHASHSEED": "7"}
     printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
     assert printed.splitlines() == names_of_unchanged_models()
