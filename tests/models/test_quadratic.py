@@ -9,8 +9,8 @@ from samples import quick_fit, small_fit, small_frame, system_at_truth
 from scipy import linalg
 
 import zoo
-from zoo.models.quadratic.dynamics import _decay, _stationary_covariance
 from zoo.models.quadratic.scenario import ESTIMATES, scenario
+from zoo.models.quadratic.two_by_two import decay, stationary_covariance
 from zoo.pricing.quadratic_intensity import _one_factor, loadings
 from zoo.support.files import bundled, read_toml
 
@@ -105,9 +105,9 @@ def test_the_compiled_recursion_and_its_jacobian(linear, curvature, mu, phi, yea
 )
 def test_closed_forms_for_two_factors_equal_scipy(K):
     K, weeks, shocks = np.array(K), np.array([1 / 7, 1, 9]), np.diag([0.3, 0.7])
-    found = _decay(pt.as_tensor(K), pt.as_tensor(weeks)).eval(mode="FAST_COMPILE")
+    found = decay(pt.as_tensor(K), pt.as_tensor(weeks)).eval(mode="FAST_COMPILE")
     assert_allclose(found, [linalg.expm(-K * step) for step in weeks], atol=1e-13)
-    V = _stationary_covariance(pt.as_tensor(found[1]), shocks).eval(mode="FAST_COMPILE")
+    V = stationary_covariance(pt.as_tensor(found[1]), shocks).eval(mode="FAST_COMPILE")
     assert_allclose(V, linalg.solve_discrete_lyapunov(found[1], shocks), rtol=1e-9, atol=1e-12)
 
 

@@ -1,176 +1,201 @@
-"""The factors and curves of the AFNS family, and the panel columns that they price.
+"""The series that the AFNS models take from a panel, as continuously compounded yields."""
 
-Every model of the family is a choice of factors from `FACTORS`. Every curve discounts at a
-constant plus a weighted sum of them.
-"""
-
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+import itertools
+from typing import Any, ClassVar
 
 import numpy as np
-import pytensor.tensor as pt
+import pandas as pd
+import xarray as xr
 
+from zoo.io.conventions import ACT_360, continuous_to_simple, simple_to_continuous
 from zoo.io.panel import Panel
-from zoo.io.series import Series
-from zoo.models.base import Parameters, Tensor
-from zoo.support.errors import InputError, unknown
+from zoo.io.readers.dates import parse_date
+from zoo.io.series import MONEY_MARKET_ROLES
+from zoo.models.afns import scenario as afns_scenario
+from zoo.models.afns.curves import Curves, bank_curves, treasury_curve
+from zoo.models.afns.factors import FACTORS, links
+from zoo.models.afns.settings import BankOptions, RegimeOptions, TreasuryOptions
+from zoo.models.base import Model, Scenario
+from zoo.support.errors import InputError
+
+SHORTEST_REGIME = 10
+"""In dates, when the break is unknown and no window is given."""
 
 
-class Factor(NamedTuple):
-    typical: float
-    """In percent. The drift is sampled at this fixed state, which avoids a funnel with K."""
-    decay: str | None = None
-    """The parameter that is its risk-neutral rate of decay."""
-    driven_by: tuple[str, ...] = ()
-    """Its off-diagonal entries in the paper's preferred K."""
-    start: str = "start_gap"
-    """The prior of its distance from `typical` on the first date."""
+class AfnsData(Model):
+    factors: ClassVar[tuple[str, ...]]
+    default_periods = 708
+    start_searches = 16
+
+    def __init__(self, panel: Panel, options: Any) -> None:
+        super().__init__(panel, options)
+        self.curves = self.choose_curves()
+        series = self.curves.series
+        self.used = [str(s) for s in series]
+        self.years = np.array([s.years for s in series])
+        self.curve_of_series = [self.curves.curve_of(s) for s in series]
+        self.is_simple = np.array([s.role in MONEY_MARKET_ROLES for s in series])
+        self.accrual = ACT_360 if getattr(options, "day_count", "") == "act360" else 1.0
+        yields, simple = panel.values(series), self.is_simple
+        for rate in itertools.compress(series, simple):
+            if panel.frame[str(rate)].min() <= -90:
+                raise InputError(
+                    f"{panel.place(str(rate))}: below -90%. Give it in percent a year."
+                )
+        yields[:, simple] = simple_to_continuous(
+            yields[:, simple], self.years[simple], self.accrual
+        )
+        self.observed = self.by_date(yields, series=self.used)
+
+        self.typical = np.array([FACTORS[name].typical for name in self.factors])
+        self.starts = [FACTORS[name].start for name in self.factors]
+        pairs = links(self.factors, options.K.lower())
+        # The paper gives all bonds one noise scale, and every other series its own.
+        groups = ["bond" if s.role == "bond" else str(s) for s in series]
+        self.series_labels = {"noise_group": groups}
+        self.coords = {
+            "state": self.factors,
+            "driver": self.factors,
+            "link": [f"{self.factors[i]}<-{self.factors[j]}" for i, j in pairs],
+            "curve": self.curves.names,
+            "noise_group": list(dict.fromkeys(groups)),
+            "period": ["all"],
+        }
+        if options.stationary:
+            self.condition = "stationary"
+
+    def choose_curves(self) -> Curves:
+        return Curves(treasury_curve(self.panel), self.factors)
+
+    def sampler_settings(self) -> dict[str, Any]:
+        return {"target_accept": 0.9}
+
+    def admits(self, kept: dict[str, np.ndarray]) -> bool:
+        return bool(np.linalg.eigvals(kept["regime_K"]).real.min() > 0)
+
+    @classmethod
+    def scenario(cls, periods: int, rng: np.random.Generator) -> Scenario:
+        return afns_scenario.scenario(periods, cls.factors, with_break=False)
+
+    def to_columns(self, observed: xr.DataArray) -> xr.DataArray:
+        simple = continuous_to_simple(observed.values, self.years, self.accrual)
+        return observed.copy(data=np.where(self.is_simple, simple, observed.values))
 
 
-FACTORS = {
-    "spread_level": Factor(1.0, None, ("spread_slope",), "spread_start_gap"),
-    "spread_slope": Factor(
-        -0.5, "lambda_S", ("spread_level", "curvature", "interbank"), "spread_start_gap"
-    ),
-    "level": Factor(5.0),
-    "slope": Factor(-1.5, "lambda_T", ("level", "curvature", "interbank")),
-    "curvature": Factor(-1.0, "lambda_T", ("interbank",)),
-    "interbank": Factor(
-        0.0,
-        "kappa_Q",
-        ("spread_level", "spread_slope", "slope", "curvature"),
-        "interbank_start_gap",
-    ),
-    "convenience": Factor(0.2, start="spread_start_gap"),
-}
-TREASURY_FACTORS = ("level", "slope", "curvature")
+class TreasuryData(AfnsData):
+    spread = "Treasury zero yield"
+    Options = TreasuryOptions
+
+    def __init__(self, panel: Panel, options: Any) -> None:
+        super().__init__(panel, options)
+        self.total = self.by_date(self.observed.values, tenor=[s.tenor for s in self.curves.series])
 
 
-@dataclass(frozen=True)
-class Curves:
-    """The series that a model prices, and the parts that bond categories play."""
+class BankData(AfnsData):
+    spread = "interbank minus Treasury"
+    Options: ClassVar[type[Any]] = BankOptions
 
-    series: list[Series]
-    factors: tuple[str, ...]
-    benchmark: str = ""
-    reference: str = ""
-    riskless_role: str = ""
+    def __init__(self, panel: Panel, options: Any) -> None:
+        super().__init__(panel, options)
+        curves = self.curves
+        self.coords["category"] = curves.categories
+        self.coords["other_category"] = [c for c in curves.categories if c != curves.benchmark]
+        self.reference = f"bond:{curves.reference}"
 
-    @property
-    def categories(self) -> list[str]:
-        return sorted({s.name for s in self.series if s.role == "bond"})
-
-    @property
-    def names(self) -> list[str]:
-        bonds = [f"bond:{category}" for category in self.categories]
-        riskless = ["riskless"] if self.riskless_role else []
-        return ["treasury", *riskless, *bonds, *(["interbank"] if bonds else [])]
-
-    def curve_of(self, series: Series) -> str:
-        if series.role == "bond":
-            return f"bond:{series.name}"
-        return "riskless" if series.role == self.riskless_role else series.role
-
-    def unit(self, *names: str) -> np.ndarray:
-        """One for each of these factors, and zero for the model's others."""
-        return np.isin(self.factors, names).astype(float)
-
-    def short_rates(self, p: Parameters) -> tuple[Tensor, Tensor]:
-        """Each curve's constant (curve,) and weights (curve, factor), as in section 2.2.
-
-        The paper's constants on the interbank and convenience factors are part of those factors.
-        """
-        treasury = self.unit(*TREASURY_FACTORS)
-        riskless = treasury + self.unit("convenience")
-        if not self.categories:
-            return pt.zeros(1), pt.as_tensor(treasury[None])
-        # The benchmark has no constant and unit spread loadings, which pins the spread factors.
-        is_other = np.array(self.categories) != self.benchmark
-        spread_out = np.eye(len(is_other))[:, is_other]
-
-        def relative(name: str, at_benchmark: float) -> Any:
-            fixed = at_benchmark * ~is_other
-            return (
-                fixed + (spread_out * p(name, "other_category")).sum(1) if is_other.any() else fixed
+        treasury = {s.years: str(s) for s in curves.series if s.role == "treasury"}
+        interbank = [s for s in curves.series if s.role == "interbank"]
+        matched = [s for s in interbank if s.years in treasury]
+        if not matched:
+            raise InputError(
+                f"{panel.source}: no interbank tenor has a Treasury yield to take a spread over. "
+                f"Add treasury:{interbank[0].tenor}."
             )
+        rates = self.observed.sel(series=[str(s) for s in matched]).values
+        yields = self.observed.sel(series=[treasury[s.years] for s in matched]).values
+        self.total = self.by_date(rates - yields, tenor=[s.tenor for s in matched])
 
-        loadings = [
-            (p("alpha_level", "category"), self.unit("level")),
-            (p("alpha_slope", "category"), self.unit("slope", "curvature")),
-            (relative("alpha_spread_level", 1.0), self.unit("spread_level")),
-            (relative("alpha_spread_slope", 1.0), self.unit("spread_slope")),
-        ]
-        if self.riskless_role:
-            loadings.append((p("alpha_convenience", "category"), self.unit("convenience")))
-        bonds = riskless + sum(alpha[:, None] * unit for alpha, unit in loadings)
-        constants = relative("alpha_0", 0.0)
-        base = np.array([treasury, riskless] if self.riskless_role else [treasury])
-        at = self.categories.index(self.reference)
-        return (
-            pt.concatenate([np.zeros(len(base)), constants, constants[at : at + 1]]),
-            pt.concatenate([base, bonds, bonds[at : at + 1] + self.unit("interbank")]),
+        self.notes.append(
+            f"Liquidity is the interbank rate minus {self.reference}, so it is only as good as "
+            f"those bonds' match to the panel banks. The benchmark category is {curves.benchmark}."
         )
+        if unmatched := [str(s) for s in interbank if s not in matched]:
+            self.notes.append(
+                f"Fitted but not decomposed, for want of a Treasury yield: {', '.join(unmatched)}."
+            )
+        is_reference = np.array(self.curve_of_series) == self.reference
+        self.has_reference = self.observed[:, is_reference].notnull().any("series")
+        if without := int((~self.has_reference & self.total.notnull().any("tenor")).sum()):
+            self.notes.append(
+                f"{self.reference} has no yield on {without} dates. There the split rests on the "
+                "factors' dynamics alone: do not rely on it far from a bond yield."
+            )
+        if self.accrual == 1:
+            self.notes.append(
+                "Money-market quotes are converted as in the paper, without the 365/360 of their "
+                "day count. That lowers liquidity by 7 bp at a rate of 5%, unless the quotes are "
+                "ACT/365. The default, day_count=act360, includes it."
+            )
+        if options.event:
+            self.position("event", options.event)
+
+    def choose_curves(self) -> Curves:
+        return bank_curves(self.panel, self.factors, self.options)
+
+    def day(self, name: str, date: str) -> pd.Timestamp:
+        try:
+            return pd.Timestamp(parse_date(date))
+        except ValueError as error:
+            raise InputError(f"{self.name}, option '{name}': {error}.") from None
+
+    def position(self, name: str, date: str) -> int:
+        """The number of the first date on or after an option's, which needs data on both sides."""
+        day = self.day(name, date)
+        first, last = self.observed.dropna("date", how="all").indexes["date"][[0, -1]]
+        if not first < day <= last:
+            raise InputError(
+                f"{self.panel.source}: the {name} date {date} is not inside the sample. Use --set "
+                f"{name}=DATE with a date after {first:%Y-%m-%d} and up to {last:%Y-%m-%d}."
+            )
+        return int(self.panel.dates.searchsorted(day))
 
 
-def treasury_curve(panel: Panel) -> list[Series]:
-    series = panel.require("treasury", "Treasury zero yields")
-    if len(series) < len(TREASURY_FACTORS):
-        raise InputError(
-            f"{panel.source}: level, slope and curvature need at least 3 Treasury tenors, and "
-            f"there are {len(series)}. Add treasury:TENOR columns."
-        )
-    return series
+class BreakData(BankData):
+    Options = RegimeOptions
 
+    def __init__(self, panel: Panel, options: Any) -> None:
+        super().__init__(panel, options)
+        self.is_unknown = options.break_.lower() == "unknown"
+        self.candidates = self.break_candidates()
+        own = [link for link in self.coords["link"] if "interbank" in link.split("<-")]
+        self.coords["period"] = ["before", "after"]
+        self.coords["changed_link"] = [*own, "interbank<-interbank"]
 
-def money_market(panel: Panel, role: str, purpose: str) -> list[Series]:
-    """Quotes beyond a year pay coupons, so they are not zero yields and are left out."""
-    if series := [s for s in panel.require(role, purpose) if s.years <= 1]:
-        return series
-    raise InputError(f"{panel.source}: no {role} tenor is a year or less. Add one, as {role}:3m.")
+    def sampler_settings(self) -> dict[str, Any]:
+        # A short regime leaves its volatility a long left tail, in which its drift is pinned tight.
+        return {"target_accept": 0.99}
 
+    def break_candidates(self) -> np.ndarray:
+        """The numbers of the dates that may be the new regime's first."""
+        window = self.options.window
+        if window and not self.is_unknown:
+            raise InputError("option 'window' is for an unknown break. Add --set break=unknown.")
+        if not self.is_unknown:
+            return np.array([self.position("break", self.options.break_)])
+        with_data = np.flatnonzero(self.observed.notnull().any("series").values)
+        candidates = with_data[SHORTEST_REGIME : 1 - SHORTEST_REGIME]
+        if window:
+            start, _, end = window.partition(":")
+            inside = self.panel.dates.slice_indexer(
+                self.day("window", start), self.day("window", end)
+            )
+            candidates = np.intersect1d(with_data[1:], np.arange(len(self.panel.dates))[inside])
+        if not len(candidates):
+            raise InputError(
+                f"{self.panel.source}: no date can be the break. Give --set window=START:END "
+                "around some of the sample's dates."
+            )
+        return candidates
 
-def bank_curves(panel: Panel, factors: tuple[str, ...], options: Any) -> Curves:
-    """The curves of the six- and seven-factor models, with the options' defaults filled in."""
-    series = treasury_curve(panel)
-    role = ""
-    if "convenience" in factors:
-        role = options.riskless
-        if role == "auto":
-            role = "repo" if panel.series("repo") else "ois"
-        series += money_market(panel, role, "a riskless curve, from repo or ois columns")
-    bonds = panel.require("bond", "zero yields of bank or corporate bonds")
-    series += bonds + money_market(panel, "interbank", "interbank rates")
-
-    cells: dict[str, int] = {}
-    for bond in bonds:
-        cells[bond.name] = cells.get(bond.name, 0) + int(panel.frame[str(bond)].count())
-
-    def choose(option: str, *preferred: str) -> str:
-        given = getattr(options, option).lower()
-        if given and given not in cells:
-            raise unknown("bond category", given, cells, f"{panel.source}, option '{option}'")
-        return given or next(name for name in preferred if name in cells)
-
-    benchmark = choose("benchmark", "fin_a", max(cells, key=cells.__getitem__))
-    reference = choose("reference", "fin_aa", "bank_aa", "aa", benchmark)
-    return Curves(series, factors, benchmark, reference, role)
-
-
-def links(factors: tuple[str, ...], pattern: str) -> list[tuple[int, int]]:
-    """The (row, column) of each free off-diagonal entry of K."""
-    n = len(factors)
-    off_diagonal = [(i, j) for i in range(n) for j in range(n) if i != j]
-    if pattern in ("full", "shrinkage", "diagonal"):
-        return [] if pattern == "diagonal" else off_diagonal
-    if pattern == "paper":
-        return [(i, j) for i, j in off_diagonal if factors[j] in FACTORS[factors[i]].driven_by]
-    rows = [row.replace(" ", "") for row in pattern.split("/")]
-    if not set(pattern) <= set("01/ "):
-        raise unknown("pattern", pattern, ("paper", "diagonal", "full", "shrinkage"), "option 'K'")
-    if [len(row) for row in rows] != [n] * n or any(rows[i][i] != "1" for i in range(n)):
-        example = "/".join("".join(map(str, row)) for row in np.tri(n, dtype=int))
-        raise InputError(
-            f"option 'K': a mask has {n} rows of {n} digits, with ones on the diagonal, in the "
-            f"order {', '.join(factors)}. Write it like {example}."
-        )
-    return [(i, j) for i, j in off_diagonal if rows[i][j] == "1"]
+    @classmethod
+    def scenario(cls, periods: int, rng: np.random.Generator) -> Scenario:
+        return afns_scenario.scenario(periods, cls.factors, with_break=True)

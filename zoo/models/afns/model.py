@@ -1,306 +1,171 @@
-"""Arbitrage-free Nelson-Siegel models: what the whole family shares, and the Treasury model.
+"""Christensen, Lopez and Rudebusch (2009): arbitrage-free Nelson-Siegel models of bank rates.
 
-Christensen, Lopez and Rudebusch (2009). Yields are affine in the factors, whose real-world dynamics
-dx = K (theta - x) dt + Sigma dW are sampled as (drift - K (x - typical)) dt + Sigma dW.
+The paper numbers no equations, so sections are cited. Numbers in brackets are the equations of
+Nobili (2009), who adds the convenience yield CY. Rates are in percent, and times in years.
+
+X_LIB here is the paper's X^Lib + alpha^Lib: the instantaneous spread over the reference bonds. That
+leaves one drift, kappa_Q alpha^Lib, in place of two parameters that the data cannot tell apart.
 """
 
-import itertools
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
-from scipy.linalg import expm
 
-from zoo.io.conventions import ACT_360, DAYS_A_YEAR, continuous_to_simple, simple_to_continuous
-from zoo.io.panel import Panel
-from zoo.io.series import MONEY_MARKET_ROLES, tenor_years
-from zoo.models.afns import scenario as afns_scenario
-from zoo.models.afns.data import FACTORS, TREASURY_FACTORS, Curves, links, treasury_curve
-from zoo.models.base import BASIS_POINTS, Model, Parameters, Scenario, Tensor, output
-from zoo.models.options import option
-from zoo.pricing.nelson_siegel import Factors, zero_yields
-from zoo.statespace.discretise import discretise
+from zoo.models import vocabulary as v
+from zoo.models.afns.data import TreasuryData
+from zoo.models.afns.outputs import AfnsOutputs, BankOutputs, BreakOutputs
+from zoo.models.afns.regimes import Regime, kept_stack, model_yields, short_rate_table
+from zoo.models.afns.settings import ConvenienceOptions
+from zoo.models.base import Parameters, Tensor
 from zoo.statespace.linear import LinearSystem
-from zoo.support.errors import InputError
 
-_STATIONARY = "Take bands and forecasts from stationary draws only."
-
-
-class Regime(NamedTuple):
-    """Everything that a break can change."""
-
-    K: Tensor
-    drift: Tensor  # real-world, at the typical state
-    volatility: Tensor
-    decay: Tensor
-    pricing_drift: Tensor
-    constants: Tensor  # of each curve
+L_T, S_T, L_S, S_S = v.states("level", "slope", "spread_level", "spread_slope")
+X_LIB, CY = v.states("interbank", "convenience")
 
 
-@dataclass(frozen=True)
-class AfnsOptions:
-    K: str = option("paper", "paper, diagonal, full, shrinkage, or a mask like 100/111/001.")
-    stationary: bool = option(False, _STATIONARY)
+class Afns(AfnsOutputs):
+    """The equations of the whole family. Each model below chooses its `factors`."""
 
+    def short_rates(self, p: Parameters) -> dict[str, v.Expression]:
+        """Section 2.2: the instantaneous rate at which each curve discounts."""
+        r_T = L_T + S_T
+        if "interbank" not in self.factors:
+            return {"treasury": r_T}
 
-@dataclass(frozen=True)
-class TreasuryOptions(AfnsOptions):
-    # Expectations look ten years ahead, where one explosive draw would swamp the mean of all.
-    stationary: bool = option(True, _STATIONARY)
+        def alpha(name: str, benchmark: float | None = None) -> v.Expression:
+            """One for each bond category (i, c). Section 3.1 fixes some for the benchmark."""
+            if benchmark is None:
+                return v.parameter(p, f"alpha_{name}", "category")
+            return v.pinned(p, f"alpha_{name}", "category", free="other_category", at=benchmark)
 
+        r_ic = (1 + alpha("level")) * L_T + (1 + alpha("slope")) * S_T
+        r_ic += alpha("spread_level", benchmark=1) * L_S + alpha("spread_slope", benchmark=1) * S_S
+        if "convenience" in self.factors:
+            r_ic += (1 + alpha("convenience")) * CY  # [26]
+        r_ic += alpha("0", benchmark=0)
+        r_lib = r_ic.at(category=self.curves.reference) + X_LIB  # Fin, AA by default
+        bonds = {f"bond:{name}": r_ic.at(category=name) for name in self.curves.categories}
+        # [24], whose constant e is part of CY
+        return {"treasury": r_T, "riskless": r_T + CY, **bonds, "interbank": r_lib}
 
-class Afns(Model):
-    """A subclass chooses the factors and the curves."""
+    def pricing_dynamics(self, p: Parameters) -> tuple[Tensor, Tensor]:
+        """Section 2.2: each factor's decay and drift under Q, where Sigma is as under P.
 
-    factors: ClassVar[tuple[str, ...]]
-    default_periods = 708
-    start_searches = 16
-    featured: ClassVar[tuple[str, ...]] = ("factor_paths",)
-
-    def __init__(self, panel: Panel, options: Any) -> None:
-        super().__init__(panel, options)
-        self.curves = self.choose_curves()
-        series = self.curves.series
-        self.used = [str(s) for s in series]
-        self.years = np.array([s.years for s in series])
-        self.curve_of_series = [self.curves.curve_of(s) for s in series]
-        self.is_simple = np.array([s.role in MONEY_MARKET_ROLES for s in series])
-        self.accrual = ACT_360 if getattr(options, "day_count", "") == "act360" else 1.0
-        yields, simple = panel.values(series), self.is_simple
-        for rate in itertools.compress(series, simple):
-            if panel.frame[str(rate)].min() <= -90:
-                raise InputError(
-                    f"{panel.place(str(rate))}: below -90%. Give it in percent a year."
-                )
-        yields[:, simple] = simple_to_continuous(
-            yields[:, simple], self.years[simple], self.accrual
-        )
-        self.observed = self.by_date(yields, series=self.used)
-
-        self.typical = np.array([FACTORS[name].typical for name in self.factors])
-        self.links = links(self.factors, options.K.lower())
-        # The paper gives all bonds one noise scale, and every other series its own.
-        self.noise_of_series = ["bond" if s.role == "bond" else str(s) for s in series]
-        self.coords = {
-            "state": self.factors,
-            "driver": self.factors,
-            "link": [f"{self.factors[i]}<-{self.factors[j]}" for i, j in self.links],
-            "curve": self.curves.names,
-            "noise_group": list(dict.fromkeys(self.noise_of_series)),
-            "period": ["all"],
+        dL_S = 0    dS_S = -lambda_S S_S dt          dX_LIB = (drift_Q - kappa_Q X_LIB) dt
+        dL_T = 0    dS_T = lambda_T (C_T - S_T) dt   dC_T = -lambda_T C_T dt    dCY = 0 [25]
+        """
+        decay = {
+            "spread_slope": "lambda_S",
+            "slope": "lambda_T",
+            "curvature": "lambda_T",
+            "interbank": "kappa_Q",
         }
-        if options.stationary:
-            self.condition = "stationary"
+        decays = [p(decay[x], knee=0.01) if x in decay else np.float64(0) for x in self.factors]
+        drifts = [p("drift_Q") if x == "interbank" else np.float64(0) for x in self.factors]
+        return pt.stack(decays), pt.stack(drifts)
 
-    def choose_curves(self) -> Curves:
-        return Curves(treasury_curve(self.panel), self.factors)
+    def real_dynamics(self, p: Parameters) -> tuple[Tensor, Tensor, Tensor]:
+        """End of section 2.2: K, a drift and Sigma, for dX = K (theta - X) dt + Sigma dW.
 
-    def first_regime(self, p: Parameters, constants: Tensor) -> Regime:
+        K and theta are free, so the risk premium Gamma needs no parameters of its own. What is
+        sampled in theta's place is the drift at a typical state, K (theta - typical).
+        """
         K = pt.eye(len(self.factors)) * p("K_diagonal", "state")
-        if self.links and self.options.K.lower() == "shrinkage":
-            cross = p.derive("K_cross", p("K_scale") * p("K_cross_unit", "link"), "link")
-        elif self.links:
-            cross = p("K_cross", "link")
-        if self.links:
-            K = K[tuple(np.transpose(self.links))].set(cross)
-        decays = [FACTORS[name].decay for name in self.factors]
-        pricing_drift = self.curves.unit("interbank")
-        return Regime(
-            K,
-            p("drift", "state"),
-            p("sigma", "state"),
-            pt.stack([p(name, knee=0.01) if name else np.float64(0) for name in decays]),
-            pricing_drift * p("drift_Q") if pricing_drift.any() else pt.as_tensor(pricing_drift),
-            constants,
-        )
+        if links := self.coords["link"]:  # by default those of the preferred K of section 3.2
+            if self.options.K.lower() == "shrinkage":
+                cross = p.derive("K_cross", p("K_scale") * p("K_cross_unit", "link"), "link")
+            else:
+                cross = p("K_cross", "link")
+            K += v.link_matrix(self.factors, links, cross)
+        return K, p("drift", "state"), p("sigma", "state")
 
     def regimes(self, p: Parameters, first: Regime) -> list[Regime]:
         return [first]
 
-    def assemble(self, p: Parameters, step_index: np.ndarray, **matrices: Any) -> LinearSystem:
-        """The system, once it is known which regime holds on which date."""
-        return LinearSystem(
-            measurement_index=p.data("regime_index", np.zeros_like(step_index)),
-            step_index=p.data("step_index", step_index),
-            **matrices,
-        )
-
     def system(self, p: Parameters) -> LinearSystem:
-        n = len(self.factors)
-        constants, weights = self.curves.short_rates(p)
-        regimes = self.regimes(p, self.first_regime(p, constants))
-        stacked = Regime(*map(pt.stack, zip(*regimes, strict=True)))
-        dims = {"K": ("state", "driver"), "constants": ("curve",)}
-        for name, value in stacked._asdict().items():
-            p.keep(f"regime_{name}", value, "period", *dims.get(name, ("state",)))
-        p.keep("weights", weights, "curve", "state")
-
-        curve = np.array([self.curves.names.index(name) for name in self.curve_of_series])
-        factors = Factors(
-            stacked.decay[:, None],
-            stacked.volatility[:, None],
-            stacked.pricing_drift[:, None],
-            self.curves.unit("curvature"),
-        )
-        intercept, loadings = zero_yields(
-            self.years, stacked.constants[:, curve], weights[curve], factors
-        )
-        days, step_index = self.panel.steps()
-        K = pt.specify_shape(stacked.K, (len(regimes), n, n))
-        drift, transition, shock_covariance = discretise(
-            K,
-            stacked.drift + (K * self.typical).sum(-1),
-            stacked.volatility,
-            p.data("step_years", days / DAYS_A_YEAR),
-            days.max() / DAYS_A_YEAR,
-        )
-        group = np.array([self.coords["noise_group"].index(name) for name in self.noise_of_series])
-        gap_mean, gap_variance = np.transpose([p.normal(FACTORS[f].start) for f in self.factors])
-        return self.assemble(
+        """Section 3.1: y = A + B X + noise, and the exact transition of X between dates."""
+        constants, weights = short_rate_table(self.curves, self.short_rates(p))
+        first = Regime(*self.real_dynamics(p), *self.pricing_dynamics(p), constants)
+        regimes = kept_stack(p, self.regimes(p, first), weights)
+        # Unlike the paper, we do not impose stationarity, and so start from priors around typical.
+        X = v.mean_reverting_block(
             p,
-            step_index,
-            n_states=n,
-            intercept=intercept,
-            loadings=loadings,
-            noise_variance=p("noise", "noise_group")[group] ** 2,
-            drift=drift,
-            transition=transition,
-            shock_covariance=shock_covariance,
-            initial_mean=pt.as_tensor(self.typical + gap_mean),
-            initial_covariance=pt.as_tensor(gap_variance * np.eye(n)),
+            self.factors,
+            K=regimes.K,
+            centre=self.typical,
+            drift=regimes.drift,
+            volatility=regimes.volatility,
+            start=self.starts,
         )
-
-    def sampler_settings(self) -> dict[str, Any]:
-        return {"target_accept": 0.9}
-
-    def admits(self, kept: dict[str, np.ndarray]) -> bool:
-        return bool(np.linalg.eigvals(kept["regime_K"]).real.min() > 0)
-
-    def findings(self, paths: xr.Dataset) -> list[str]:
-        if self.condition:
-            return []
-        chance = (self.roots(paths) > 0).mean("sample").to_series()
-        listed = " and ".join(
-            f"{value:.2f}" + (f" {period} the break" if len(chance) > 1 else "")
-            for period, value in chance.items()
-        )
-        return [
-            f"The factors are stationary with posterior probability {listed}. To condition the "
-            "bands on that, use --set stationary=true."
-        ]
-
-    def roots(self, paths: xr.Dataset) -> xr.DataArray:
-        K = paths["regime_K"]
-        return K.isel(state=0, driver=0, drop=True).copy(
-            data=np.linalg.eigvals(K.values).real.min(-1)
-        )
-
-    def pricing_factors(self, paths: xr.Dataset, period: int) -> Factors:
-        """With fields of shape (sample, 1, factor)."""
-        names = ("decay", "volatility", "pricing_drift")
-        decay, volatility, drift = (
-            paths[f"regime_{name}"].values[:, period, None] for name in names
-        )
-        return Factors(decay, volatility, drift, self.curves.unit("curvature"))
-
-    def yields_under(
-        self, paths: xr.Dataset, period: int, curves: list[str], years: np.ndarray
-    ) -> np.ndarray:
-        """Model yields (sample, date, series) in percent, for pairs of a curve and a tenor."""
-        curve = [self.curves.names.index(name) for name in curves]
-        constants = paths["regime_constants"].values[:, period, curve]
-        weights, factors = paths["weights"].values[:, curve], self.pricing_factors(paths, period)
-        intercept, loadings = zero_yields(years, constants, weights, factors, np)
-        return intercept[:, None] + paths["states"].values @ loadings.mT
-
-    def yields(self, paths: xr.Dataset, curves: list[str], years: np.ndarray) -> np.ndarray:
-        """`yields_under` the regime that holds on each date."""
-        return self.yields_under(paths, 0, curves, years)
-
-    def by_tenor(self, paths: xr.Dataset, values: np.ndarray) -> xr.DataArray:
-        coords = {"sample": paths["sample"], "date": paths["date"], "tenor": self.total["tenor"]}
-        return xr.DataArray(values, coords, tuple(coords))
-
-    @property
-    def tenor_years(self) -> np.ndarray:
-        return np.array([tenor_years(tenor) for tenor in self.total["tenor"].values])
-
-    def curve(self, paths: xr.Dataset, name: str) -> xr.DataArray:
-        """One curve's model yields at the tenors of the spread."""
-        years = self.tenor_years
-        return self.by_tenor(paths, self.yields(paths, [name] * len(years), years))
-
-    @output("percent")
-    def factor_paths(self, paths: xr.Dataset) -> xr.DataArray:
-        """The factors (Figure 6 is the interbank factor)."""
-        return paths["states"].rename(state="factor")
-
-    @output("per year")
-    def mean_reversion(self, paths: xr.Dataset) -> xr.DataArray:
-        """The matrix K: how each `driver` pulls on each `state` (Tables 3, 6 and 7)."""
-        return paths["regime_K"]
-
-    @output("per year")
-    def slowest_root(self, paths: xr.Dataset) -> xr.DataArray:
-        """The smallest real part of K's eigenvalues. Stationarity means that it is positive."""
-        return self.roots(paths)
-
-    @output("percent", has_mean=False)
-    def theta(self, paths: xr.Dataset) -> xr.DataArray:
-        """The factors' long-run means, where the drift is zero (Tables 3, 6 and 7)."""
-        drift = paths["regime_drift"]
-        gap = np.matvec(np.linalg.pinv(paths["regime_K"].values), drift.values)
-        return drift.copy(data=self.typical + gap)
-
-    @output("bp")
-    def fit_errors(self, paths: xr.Dataset) -> xr.DataArray:
-        """Mean and root mean square of each series' observed minus model yield (Table 5)."""
-        moments = []
-        for first in range(0, paths.sizes["sample"], 50):  # all at once would take gigabytes
-            some = paths.isel(sample=slice(first, first + 50))
-            errors = self.observed.values - self.yields(some, self.curve_of_series, self.years)
-            moments.append(np.stack([np.nanmean(errors, 1), np.nanmean(errors**2, 1) ** 0.5], -1))
-        coords = {"sample": paths["sample"], "series": self.used, "statistic": ["mean", "rmse"]}
-        return BASIS_POINTS * xr.DataArray(np.concatenate(moments), coords, tuple(coords))
-
-    @classmethod
-    def scenario(cls, periods: int, rng: np.random.Generator) -> Scenario:
-        return afns_scenario.scenario(periods, cls.factors, with_break=False)
-
-    def to_columns(self, observed: xr.DataArray) -> xr.DataArray:
-        simple = continuous_to_simple(observed.values, self.years, self.accrual)
-        return observed.copy(data=np.where(self.is_simple, simple, observed.values))
+        # Section 2.2's y(tau) and A(tau) / tau, which zoo/pricing/nelson_siegel.py spells out.
+        y = model_yields(self.curves, regimes, weights, self.curve_of_series, self.years)
+        # H: all bonds share one deviation, and every other series has its own.
+        return v.measured(p, y, noise=v.parameter(p, "noise", "noise_group"), dynamics=X)
 
 
-class Afns3(Afns):
+class Afns3(TreasuryData, Afns):
     """Treasury yields alone, split into expected short rates and a term premium."""
 
     name = "afns3"
-    spread = "Treasury zero yield"
-    Options = TreasuryOptions
-    factors = TREASURY_FACTORS
+    factors = ("level", "slope", "curvature")
     headline = "term_premium"
 
-    def __init__(self, panel: Panel, options: Any) -> None:
-        super().__init__(panel, options)
-        self.total = self.by_date(self.observed.values, tenor=[s.tenor for s in self.curves.series])
+    def components(self, paths: xr.Dataset) -> dict[str, xr.DataArray]:
+        """The term premium is the rest of the model yield, convexity included."""
+        expected = self.expected_short_rate(paths)
+        return {"expectations": expected, "term_premium": self.curve(paths, "treasury") - expected}
+
+
+class Afns6(BankOutputs, Afns):
+    """The paper's model."""
+
+    name = "afns6"
+    factors: ClassVar[tuple[str, ...]] = (
+        "spread_level",
+        "spread_slope",
+        *Afns3.factors,
+        "interbank",
+    )
 
     def components(self, paths: xr.Dataset) -> dict[str, xr.DataArray]:
-        """Expectations are the real-world mean of the short rate over the bond's life.
+        y_T, y_ref, y_lib = (
+            self.curve(paths, c) for c in ("treasury", self.reference, "interbank")
+        )
+        if "convenience" not in self.factors:
+            return {"credit": y_ref - y_T, "liquidity": y_lib - y_ref}
+        y_rf = self.curve(paths, "riskless")
+        return {"convenience": y_rf - y_T, "credit": y_ref - y_rf, "liquidity": y_lib - y_ref}
 
-        The term premium is the rest of the model yield, convexity included.
-        """
-        K, n = paths["regime_K"].values[:, 0], len(self.factors)
-        # The state (x, 1, integral of the short rate) follows one linear equation.
-        generator = np.zeros((len(K), n + 2, n + 2))
-        generator[:, :n, :n] = -K
-        generator[:, :n, n] = paths["regime_drift"].values[:, 0] + K @ self.typical
-        generator[:, -1, :n] = self.curves.unit("level", "slope")
-        years = self.tenor_years
-        average = expm(generator[:, None] * years[:, None, None])[..., -1, :] / years[:, None]
-        expected = average[:, None, :, n] + paths["states"].values @ average[..., :n].mT
-        expectations = self.by_tenor(paths, expected)
-        premium = self.curve(paths, "treasury") - expectations
-        return {"expectations": expectations, "term_premium": premium}
+
+class Afns7(Afns6):
+    """Adds a level factor between the Treasury and the riskless curve: Nobili's [24] to [26]."""
+
+    name = "afns7"
+    Options = ConvenienceOptions
+    factors = (*Afns6.factors, "convenience")
+
+
+class Afns6Regime(BreakOutputs, Afns6):
+    """Section 4: the 12 parameters of psi_Lib change at a break. Their changes have the priors."""
+
+    name = "afns6-regime"
+
+    def regimes(self, p: Parameters, first: Regime) -> list[Regime]:
+        lib = self.curves.unit("interbank")  # one for X_LIB, and zero for the other factors
+        K_change = p("K_change", "changed_link")  # the free entries in its row and its column
+        kappa_Q_ratio = pt.exp(lib * p("log_kappa_Q_change"))
+        second = Regime(
+            K=first.K + v.link_matrix(self.factors, self.coords["changed_link"], K_change),
+            # With the new K here, theta would be lost whenever that K nears zero: a funnel.
+            drift=first.drift + (first.K * lib).sum(1) * p("theta_change"),
+            volatility=first.volatility * pt.exp(lib * p("log_sigma_change")),
+            decay=first.decay * kappa_Q_ratio,
+            pricing_drift=first.pricing_drift * kappa_Q_ratio,  # the risk-neutral mean stays
+            constants=first.constants + np.isin(self.curves.names, "interbank") * p("alpha_change"),
+        )
+        return [first, second]
+
+    def system(self, p: Parameters) -> LinearSystem:
+        return v.with_break(p, super().system(p), self.candidates, is_known=not self.is_unknown)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from zoo.models.afns.data import FACTORS, links
+from zoo.models.afns.factors import FACTORS, links
 from zoo.models.base import Scenario
 from zoo.support.files import bundled, read_toml
 
