@@ -10,8 +10,9 @@ from zoo.api.modelling import graph_of
 from zoo.inference.graph import Evaluator
 from zoo.inference.paths import stack_paths
 from zoo.models.cds import regressions
-from zoo.models.cds.data import discount_factors, prime_weights
+from zoo.models.cds.data import discount_factors
 from zoo.models.cds.drivers import proxy_regressions
+from zoo.models.cds.ranking import prime_weights
 from zoo.models.cds.scenario import PROXY_SLOPES
 
 pytestmark = pytest.mark.xdist_group("cds-intensity")

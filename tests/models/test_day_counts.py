@@ -308,8 +308,8 @@ def test_a_stored_cds_fit_keeps_its_premia_and_discount_factors():
     model = type(zoo.load(STORED_FIT.with_name("cds-intensity.nc"))._model)(
         panel_of(columns), options
     )
-    assert_allclose(model.discount[:, 7], 1 / (1 + 0.05 * 2 * YEAR))
-    assert_allclose(model.prices.known(model.discount, model.weights)["scale"][:, :2], 1)
+    assert_allclose(model.discount.sel(time=2), 1 / (1 + 0.05 * 2 * YEAR))
+    assert model.accrual == 1
 
 
 # A panel that was priced and quoted outside the zoo

@@ -14,6 +14,7 @@ FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "zoo").rglob("*.py")
 }
+FAMILIES = sorted(path.parent.name for path in (ROOT / "zoo" / "models").glob("*/model.py"))
 MAY_IMPORT = {
     "support": set(),
     "io": set(),
@@ -64,6 +65,11 @@ def test_nothing_lies_loose_and_no_folder_is_crowded():
     assert {path.name for path in (ROOT / "zoo").glob("*.py")} == {"__init__.py", "__main__.py"}
 
 
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_familys_equations_fit_in_200_lines(family):
+    assert len(FILES[f"zoo.models.{family}.model"].read_text("utf-8").splitlines()) <= 200
+
+
 def test_only_the_families_files_share_names():
     paths = [path for path in FILES.values() if path.name != "__init__.py"]
     names = [path.name for path in paths]
@@ -72,11 +78,10 @@ def test_only_the_families_files_share_names():
 
 
 def test_no_family_imports_another():
-    families = {path.parent.name for path in (ROOT / "zoo" / "models").glob("*/model.py")}
     for module in FILES:
         for used in imports(module):
             family = re.match(r"zoo\.models\.(\w+)", used)
-            if family and family[1] in families:
+            if family and family[1] in FAMILIES:
                 assert module.startswith(family[0]), (module, used)
 
 

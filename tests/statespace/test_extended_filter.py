@@ -12,7 +12,7 @@ from published import mismatch
 from samples import small_simulation, system_at_truth
 from scipy import integrate, special, stats
 
-from zoo.models.cds.model import SOFTNESS
+from zoo.models.cds.settings import SOFTNESS
 from zoo.statespace.extended import ExtendedSystem
 from zoo.statespace.kernels.extended import floors
 from zoo.statespace.linear import LinearSystem

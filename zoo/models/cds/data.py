@@ -1,53 +1,28 @@
-"""The data of the CDS-intensity model: its banks, their ranking, and the discount curve."""
+"""The series of the CDS-intensity model, its discount curve and its banks' weights."""
 
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import fields
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from zoo.io import money_curve
 from zoo.io.conventions import ACT_360, simple_to_continuous
 from zoo.io.panel import Panel
-from zoo.io.series import Series
+from zoo.io.series import Series, tenor_years
+from zoo.models.base import Model, Parameters, Scenario
+from zoo.models.cds import scenario as cds_scenario
+from zoo.models.cds.ranking import RankedSystem, choose_cds, prime_weights
+from zoo.models.cds.settings import CdsOptions
+from zoo.models.spreads import interbank_spreads
+from zoo.pricing import intensity
 from zoo.statespace.extended import ExtendedSystem
 from zoo.statespace.kernels.compiled import Array
 from zoo.support.errors import InputError
 
-PAPER_SHARE = 20 / 26
-"""Of the banks with a CDS, those that the paper counts as prime."""
-
-
-def choose_cds(panel: Panel) -> tuple[list[Series], list[Series]]:
-    """The premia that can be priced, and one per bank at the tenor that ranks the banks."""
-    quarterly = [s for s in panel.require("cds", "banks' CDS premia") if s.years % 0.25 == 0]
-    if not quarterly:
-        raise InputError(
-            f"{panel.source}: no CDS tenor is a whole number of quarters. Add some like "
-            "cds:barclays:1y."
-        )
-    counts = Counter(s.years for s in quarterly)
-    years = min(counts, key=lambda years: (-counts[years], abs(years - 1)))
-    ranking = [s for s in quarterly if s.years == years]
-    if len(ranking) < 2:
-        raise InputError(
-            f"{panel.source}: only one bank has a CDS premium at any tenor. Add more banks, as "
-            f"cds:NAME:{ranking[0].tenor}."
-        )
-    return [s for s in quarterly if s.name in {bank.name for bank in ranking}], ranking
-
-
-def prime_weights(premia: Array, safest: int) -> Array:
-    """Eq. 15's weights (date, bank): equal on the banks with the lowest quoted premia.
-
-    A quote stands for up to 4 later dates that lack one. `safest` is how many to take, or
-    0 for the paper's share. A date with no quote at all takes the latest weights.
-    """
-    latest = pd.DataFrame(premia).ffill(limit=4)
-    present = latest.count(axis=1)
-    wanted = (PAPER_SHARE * present).round() if not safest else present.clip(upper=safest)
-    chosen = latest.rank(axis=1, method="first").le(wanted, axis=0)
-    return chosen.div(wanted, axis=0).ffill().bfill().to_numpy()
+LIQUIDITY = "(liquidity)"
+"""The label of its state, which no bank can bear."""
 
 
 def discount_factors(panel: Panel, years: Array, long_rates: str = "par") -> Array:
@@ -71,25 +46,101 @@ def discount_factors(panel: Panel, years: Array, long_rates: str = "par") -> Arr
     return np.exp(-curves.ffill().bfill().to_numpy() * years / 100)
 
 
-@dataclass(frozen=True, kw_only=True)
-class RankedSystem(ExtendedSystem):
-    """Simulated fixings average over the banks that the simulated premia rank safest.
+def payment_dates(years: float) -> list[float]:
+    """Of a CDS: every quarter up to its tenor."""
+    return [(quarter + 1) / 4 for quarter in range(round(4 * years))]
 
-    The premia are the first series and the first parts. The loans follow, bank by bank.
-    """
 
-    ranking: tuple[int, ...]
-    safest: int
-    loan_scale: tuple[float, ...]
-    quoted: Array  # (date, bank)
+class CdsData(Model):
+    """The series are the banks' CDS premia, and then interbank minus OIS at each tenor."""
 
-    def measure(self, states: Array, rng: np.random.Generator) -> Array:
-        noise = np.sqrt(self.noise_variance) * rng.standard_normal(self.intercept.shape)
-        cells = self.signal(states) + noise
-        premia = cells[:, self.ranking]
-        if not np.isfinite(premia).all():
-            return cells
-        weights = prime_weights(np.where(self.quoted, premia, np.nan), self.safest)
-        loans = np.multiply.outer(weights, self.loan_scale).reshape(len(states), -1)
-        scale = np.c_[self.scale[:, : -loans.shape[1]], loans]
-        return replace(self, scale=scale).signal(states) + noise
+    spread = "interbank minus OIS"
+    Options = CdsOptions
+    default_periods = 234
+    start_searches = 2  # not for rival modes: a chain from a scattered start can stall
+    tolerated_divergences = 0.005
+    has_regressors = True
+
+    def __init__(self, panel: Panel, options: Any) -> None:
+        super().__init__(panel, options)
+        self.cds, self.ranking = choose_cds(panel)
+        self.banks = [s.name for s in self.ranking]
+        if options.safest > len(self.banks):
+            raise InputError(
+                f"option 'safest' is {options.safest}, but {panel.source} has CDS premia of "
+                f"{len(self.banks)} banks. Give at most that."
+            )
+        # Eq. 14 prices a loan with one payment.
+        spreads, self.used = interbank_spreads(panel, within_year=options.long_rates == "par")
+        self.tenors = list(spreads.columns)
+        self.loans = np.array([tenor_years(tenor) for tenor in self.tenors])
+        self.loan_scale = 100 / (ACT_360 * self.loans)  # from growth over a loan to its quote
+        self.accrual = ACT_360 if options.day_count == "act360" else 1.0
+        payments = payment_dates(max(s.years for s in self.cds))
+        during_loans = np.concatenate([intensity.loan_times(years) for years in self.loans])
+        self.times = np.array(list(dict.fromkeys([*payments, *during_loans])))
+        factors = discount_factors(panel, self.times, options.long_rates)
+        self.discount = xr.DataArray(factors, {"date": panel.dates, "time": self.times})
+        self.weights = prime_weights(panel.values(self.ranking), options.safest)
+        names = [*map(str, self.cds), *(f"spread:{tenor}" for tenor in self.tenors)]
+        self.observed = self.by_date(np.c_[panel.values(self.cds), spreads], series=names)
+        self.total = self.by_date(spreads.to_numpy(), tenor=self.tenors)
+        self.edf = [
+            s
+            for s in panel.series("edf")
+            if Series("cds", s.name, s.tenor) in self.cds and s.years == 1
+        ]
+        for series in self.edf:
+            if not panel.frame[str(series)].dropna().between(0, 100, "left").all():
+                raise InputError(
+                    f"{panel.place(str(series))}: give probabilities in percent, below 100."
+                )
+        others = [*self.cds, *panel.series("ois"), *panel.series("proxy"), *self.edf]
+        self.used += [str(s) for s in others]
+        self.coords = {
+            "state": [*self.banks, LIQUIDITY],
+            "bank": self.banks,
+            "noise_group": ["cds", "fixing"],
+        }
+        self.series_labels = {"noise_group": ["cds"] * len(self.cds) + ["fixing"] * len(self.loans)}
+        prime = np.unique((self.weights > 0).sum(axis=1))
+        counted = " to ".join(dict.fromkeys(map(str, prime[[0, -1]])))
+        self.notes.append(
+            f"The fixing is taken as the mean loan to the {counted} of {len(self.banks)} banks "
+            f"with the lowest {self.ranking[0].tenor} CDS premia. Liquidity is all that those "
+            "leave unexplained. Its band is narrow because it takes that choice, and the premia, "
+            "as right: try others with --set safest=N."
+        )
+
+    def sampler_settings(self) -> dict[str, Any]:
+        # A bank near its floor slows the scatter of drifts, the more so the fewer banks there are.
+        return {"draws": 3500 if len(self.banks) < 12 else 1500}
+
+    def ranked(self, p: Parameters, system: ExtendedSystem) -> RankedSystem:
+        """The same system, but one whose simulations rank the banks by their simulated premia."""
+        return RankedSystem(
+            **{field.name: getattr(system, field.name) for field in fields(system)},
+            ranking=tuple(self.cds.index(s) for s in self.ranking),
+            safest=self.options.safest,
+            loan_scale=tuple(self.loan_scale),
+            quoted=p.data("quoted", np.isfinite(self.panel.values(self.ranking))),
+        )
+
+    @classmethod
+    def scenario(cls, periods: int, rng: np.random.Generator) -> Scenario:
+        return cds_scenario.scenario(periods, rng)
+
+    def to_columns(self, observed: xr.DataArray) -> xr.DataArray:
+        ois = self.panel.frame.reindex(columns=[f"ois:{tenor}" for tenor in self.tenors])
+        names = [*map(str, self.cds), *(f"interbank:{tenor}" for tenor in self.tenors)]
+        rates = observed + np.c_[np.zeros((len(ois), len(self.cds))), ois]
+        return rates.assign_coords(series=names)
+
+    def simulated_as(self, cells: Any) -> Self:
+        other = self.copy_with(cells)
+        premia = other.observed.sel(series=[str(s) for s in self.ranking]).values
+        other.weights = prime_weights(premia, self.options.safest)
+        return other
+
+    def side_columns(self, states: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        return cds_scenario.side_columns(self.banks, states, rng)

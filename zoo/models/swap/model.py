@@ -1,293 +1,149 @@
-"""Feldhütter and Lando (2007), "Decomposing Swap Spreads".
+"""Feldhütter and Lando (2007), "Decomposing Swap Spreads", sections 2 and 4.
 
 Treasury par rates, corporate yields by rating, 3m LIBOR and swap rates are priced from six
-translated CIR factors. A swap spread is then convenience yield, LIBOR's credit risk, and a rest
-that is specific to swaps.
+translated CIR factors. Rates are in percent, and times in years.
+
+The paper centres its factors on their risk-neutral means, which the data barely know. Here they are
+distances from typical levels. So a, b, d and e are fixed, and `drift_Q` is free in their place. The
+model is the same, since a shift of a factor moves only constants. X3 is the slower credit factor.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from itertools import accumulate
+from typing import Any, ClassVar
 
 import numpy as np
 import pytensor.tensor as pt
 import xarray as xr
 
-from zoo.io.conventions import ACT_360, DAYS_A_YEAR, continuous_to_simple, simple_to_continuous
-from zoo.io.panel import Panel
 from zoo.io.series import Series
-from zoo.models.base import BASIS_POINTS, Model, Parameters, Scenario, output
-from zoo.models.options import filter_option, option
-from zoo.models.swap import factors as swap_factors
-from zoo.models.swap import scenario as swap_scenario
-from zoo.models.swap.factors import RISKLESS, SWAP_SPECIFIC, TREASURY, credit_rate
-from zoo.models.swap.prices import SwapPrices
-from zoo.models.swap.ratings import read_generator
-from zoo.pricing import swaps
-from zoo.pricing.square_root import moments
-from zoo.pricing.swaps import QUARTER
+from zoo.models import vocabulary as v
+from zoo.models.base import BASIS_POINTS, Parameters, Tensor
+from zoo.models.swap.factors import FACTORS, SOFTNESS, STARTS, TYPICAL, by_factor, reversion
+from zoo.models.swap.outputs import SwapOutputs
+from zoo.models.swap.prices import Curves, as_arrays, discounted, floating_payment
+from zoo.pricing.swaps import QUARTER, rating_modes
 from zoo.statespace.extended import ExtendedSystem
-from zoo.support.errors import InputError, unknown
 
-LIBOR = Series("interbank", tenor="3m")
+X1, X2, X3, X4, X5, X6 = v.states(*FACTORS)
+a, b, e = TYPICAL["treasury"], TYPICAL["credit"], TYPICAL["convenience"]
 
-
-@dataclass(frozen=True)
-class SwapOptions:
-    generator: str = option("paper", "Rating migration: paper (Table II), or a CSV file.")
-    libor_rating: str = option("aa", "The rating of the banks behind LIBOR.")
-    noise: str = option(
-        "common", "One noise scale, as in the paper, or one per role.", "common", "by_role"
-    )
-    bond_shift: float = option(0.0, "Section 5.4's check: bp added to every corporate yield.")
-    bond_markup: float = option(
-        0.0, "Section 5.4's check: percent added to every corporate spread."
-    )
-    filter: str = filter_option()
-
-    def __post_init__(self) -> None:
-        if self.generator.lower() != "paper":  # as text, so that the fit does not need the file
-            object.__setattr__(self, "generator", str(read_generator(self.generator)))
-        if self.bond_markup <= -100:
-            raise InputError(f"option 'bond_markup' is {self.bond_markup:g}. Give more than -100.")
+r_g = a + X1 + X2  # eqs. 2 and 12: the Treasury short rate
+r = r_g + (e + X5)  # eqs. 1 and 13: the riskless one
+S = X6  # eq. 15, with d = 0: what is specific to swaps
 
 
-class Curves:
-    """One draw's prices on all dates, at every quarter up to the longest tenor."""
-
-    def __init__(self, draw: dict[str, np.ndarray], years: np.ndarray) -> None:
-        self.draw, self.years = draw, years
-        self.x, self.states = swap_factors.kept_process(draw), draw["states"].astype("float64")
-        self.times = QUARTER * np.arange(1, round(years.max() / QUARTER) + 1)
-        self.riskless = self.bonds(RISKLESS)
-
-    def bonds(self, rate: np.ndarray, times: np.ndarray | None = None) -> np.ndarray:
-        exponents = swaps.discount(
-            self.x, rate[None], self.times if times is None else times, xp=np
-        )
-        return swaps.prices(exponents, self.states)
-
-    def rated_bonds(self, rating: int, times: np.ndarray | None = None) -> np.ndarray:
-        modes = zip(self.draw["mode_weights"][rating], self.draw["mode_rates"], strict=True)
-        return np.sum([weight * self.bonds(rate, times) for weight, rate in modes], axis=0)
-
-    def par(self, bonds: np.ndarray) -> np.ndarray:
-        return swaps.par_rates(bonds, self.years)
-
-    def swap(self, over_riskless: np.ndarray) -> np.ndarray:
-        """Swap rates if LIBOR's short rate were this far above the riskless one."""
-        rates = np.array([RISKLESS, RISKLESS + over_riskless])
-        quarter = swaps.discount(self.x, rates, np.full(2, QUARTER), xp=np)
-        floating = swaps.floating_payments(self.x, RISKLESS, quarter, self.times - QUARTER, np)
-        return swaps.swap_rates(swaps.prices(floating, self.states), self.riskless, self.years)
+def every(period: float, years: float) -> list[float]:
+    """The times of regular payments, up to maturity."""
+    return [period * (i + 1) for i in range(round(years / period))]
 
 
-class SwapSpread(Model):
+class SwapSpread(SwapOutputs):
     name = "swap-spread"
-    spread = "swap minus Treasury par"
-    Options = SwapOptions
-    default_periods = 472
-    start_searches = 8
-    known_modes = (swap_factors.FAST_SWAP_FACTOR,)
-    tolerated_divergences = 0.005
-    headline = "convenience"
-    featured = ("riskless_distance", "credit_premium")
+    short_rates: ClassVar = {"treasury": r_g, "riskless": r, "swap_specific": S}
 
-    def __init__(self, panel: Panel, options: Any) -> None:
-        super().__init__(panel, options)
-        self.generator = read_generator(options.generator)
-        ratings = self.generator.ratings
-        if options.libor_rating.lower() not in ratings:
-            raise unknown("rating", options.libor_rating, ratings, "option 'libor_rating'")
-        self.libor_rating = ratings.index(options.libor_rating.lower())
-        rating_of = self.rated_bonds()
-        self.anchor = max(rating_of.values())
-        treasury = self.coupon_rates("treasury_par", "Treasury par rates")
-        swap = self.coupon_rates("swap", "swap rates")
-        libor = [LIBOR] if LIBOR in panel.series("interbank") else []
-        self.series = [*treasury, *rating_of, *libor, *swap]
-        self.used = [str(s) for s in self.series]
-        self.is_libor = np.array([s == LIBOR for s in self.series])
-        rates = panel.values(self.series)
-        rates[:, self.is_libor] = simple_to_continuous(rates[:, self.is_libor], QUARTER, ACT_360)
-        self.observed = self.by_date(rates, series=self.used)
+    def dynamics(self, p: Parameters) -> tuple[v.Process, v.Expression]:
+        """Section 2's dX = (drift - kappa X) dt + sqrt(alpha + beta X) dW, under Q and under P.
 
-        tenors = [s.tenor for s in swap if Series("treasury_par", tenor=s.tenor) in treasury]
-        if not tenors:
-            raise InputError(
-                f"{panel.source}: no swap tenor has a Treasury par rate to take a spread over. "
-                f"Add treasury_par:{swap[0].tenor}."
-            )
-        self.years = np.array([s.years for s in swap if s.tenor in tenors])
-        above, below = (
-            panel.values([Series(role, tenor=tenor) for tenor in tenors])
-            for role in ("swap", "treasury_par")
+        kappa is the paper's -k. Eq. 10 takes the exact mean and variance of a step under P.
+        """
+        # beta / alpha. For X5 it is 1 / e, which keeps e + X5 positive (below eq. 15).
+        rise = by_factor(p, "variance_rise", "translated", elsewhere=1 / e)
+        drift = by_factor(p, "drift_Q", "slow_factor")
+        kappa = p.derive("kappa_Q", reversion(p, drift, rise), "state")
+        sigma = p("sigma", "state")
+        alpha, beta = sigma**2, sigma**2 * rise
+        Q = v.Process(drift, kappa, alpha, beta)
+        for name, value in Q._asdict().items():
+            p.keep(f"pricing_{name}", value, "state")
+
+        # The price of risk is lambda sqrt(alpha + beta X), and `sharpe` its value at X = 0.
+        lambda_ = p("sharpe", "state") / sigma
+        kappa_P = p.derive("kappa_P", kappa - lambda_ * beta, "state")
+        P = v.Process(drift + lambda_ * alpha, kappa_P, alpha, beta)
+        return Q, v.square_root(p, P, over="state", floor=-1 / rise, start=STARTS)
+
+    def loss_rates(self, p: Parameters) -> Tensor:
+        """Below eq. 3: nu by rating. It is one for the anchor, the worst rating that has bonds,
+        which sets mu's scale. It rises by steps up to the anchor, and again from there."""
+        steps = list(p("loss_step", "stepped_rating", knee=0.02))
+        better = list(accumulate(steps[: self.anchor]))
+        anchor, *worse = accumulate(steps[self.anchor :], initial=np.float64(1))
+        p.derive("nu", pt.stack([*better, *worse]), "stepped_rating")
+        return pt.stack([*better, anchor, *worse])
+
+    def rates(self, p: Parameters, Q: v.Process) -> dict[str, Any]:
+        """The f(X) of eq. 9 for each kind of series."""
+        nu = self.loss_rates(p)
+        mu = b + X3 + X4 + p("credit_on_treasury") * (X1 + X2)  # eq. 14
+        lambda_LIB = r + nu[self.libor_rating] * mu + S  # eq. 7
+        p.keep("libor_credit", as_arrays(nu[self.libor_rating] * mu)[0], "loading")
+
+        # Eq. 4: ratings move at Table II's intensities times mu, whose scale `migration` restores.
+        d, c = rating_modes(100 * p("migration") * self.generator.rates, nu)  # appendix B.3
+        modes = self.coords["mode"]
+        mode_rates = [r - v.labelled(d, mode=modes).at(mode=j) * mu for j in modes]
+        p.keep("mode_rates", as_arrays(*mode_rates), "mode", "loading")
+        p.keep("mode_weights", c, "rating", "mode")
+        c = v.labelled(c, rating=self.coords["rating"], mode=modes)
+
+        markup, bond_tenors = self.options.bond_markup / 100, self.tenors_of("bond")
+        coupons = every(0.5, self.tenors_of("treasury_par")[-1])
+        quarters = every(QUARTER, self.tenors_of("swap")[-1])
+        P_g, P, v_LIB, *v_mode = discounted(
+            Q,
+            (r_g, sorted({*coupons, *(bond_tenors if markup else [])})),  # below eq. 2
+            (r, quarters),
+            (lambda_LIB, [QUARTER]),  # eq. 8
+            *((rate, bond_tenors) for rate in mode_rates),  # the expectations in eq. 5
         )
-        self.total = self.by_date(above - below, tenor=tenors)
+        floating = floating_payment(Q, r, P, v_LIB, [t - QUARTER for t in quarters])  # B.4
 
-        markup = options.bond_markup / 100
-        self.prices = SwapPrices(self.series, rating_of, len(ratings), markup / (1 + markup))
-        self.shift = np.array([s.role == "bond" for s in self.series]) * options.bond_shift
-        self.shift = self.shift / BASIS_POINTS / (1 + markup)
-        self.noise_of = [s.role if options.noise == "by_role" else "all" for s in self.series]
-        self.coords = swap_factors.COORDS | {
-            "rating": ratings,
-            "stepped_rating": [r for i, r in enumerate(ratings) if i != self.anchor],
-            "mode": [str(j + 1) for j in range(len(ratings))],
-            "loading": [*swap_factors.FACTORS, "constant"],
-            "noise_group": list(dict.fromkeys(self.noise_of)),
-        }
-        self.add_notes(rating_of, [s for s in swap if s.tenor not in tenors])
+        def treasury_par(series: Series) -> v.Expression:
+            """Appendix B.2."""
+            return 200 * ((1 - P_g(series.years)) / sum(map(P_g, every(0.5, series.years))))
 
-    def add_notes(self, bonds: dict[Series, int], unmatched: list[Series]) -> None:
-        self.notes.append(
-            "The riskless rate is never observed: it is the part of corporate spreads that all "
-            "ratings share. Any illiquidity of corporate bonds counts as convenience yield."
-        )
-        if len({bond.years for bond in bonds}) == 1:
-            self.notes.append(
-                "Corporate yields have one maturity, so the slope of credit risk, and with it the "
-                "split at other tenors, rests on the priors and the model's form."
-            )
-        if unmatched:
-            listed = ", ".join(map(str, unmatched))
-            self.notes.append(f"Fitted but not decomposed, for want of a par rate: {listed}.")
-        if without := int(self.total.isnull().all("tenor").sum()):
-            self.notes.append(
-                f"{without} dates have no swap spread. Their bands come from the other series, "
-                "and averages leave them out."
-            )
+        def corporate(bond: Series) -> v.Expression:
+            """The zero yield of eq. 5, which solves eq. 3. Section 5.4's checks come off it."""
+            T, c_i = bond.years, c.at(rating=self.rating_of[bond])
+            v_i = sum(c_i.at(mode=j) * v_j(T) for j, v_j in zip(modes, v_mode, strict=True))
+            y = -100 * v.log(v_i) / T - self.options.bond_shift / BASIS_POINTS
+            return (y + markup * -100 * v.log(P_g(T)) / T) / (1 + markup) if markup else y
 
-    def coupon_rates(self, role: str, purpose: str) -> list[Series]:
-        found = [s for s in self.panel.require(role, purpose) if s.years % 0.5 == 0]
-        if not found:
-            raise InputError(
-                f"{self.panel.source}: no {role} tenor is a whole number of half years, as "
-                f"semi-annual coupons need. Add one, such as {role}:5y."
-            )
-        return found
+        def libor(_: Series) -> v.Expression:
+            """Eq. 6, continuously compounded, as the quotes are when they are read."""
+            return -100 * v.log(v_LIB(QUARTER)) / QUARTER
 
-    def rated_bonds(self) -> dict[Series, int]:
-        """The bonds whose category is a rating, or ends in one like fin_aa, and that rating."""
-        ratings = self.generator.ratings
-        named = {s: s.name.split("_")[-1] for s in self.panel.require("bond", "corporate yields")}
-        rated = {s: ratings.index(name) for s, name in named.items() if name in ratings}
-        if len(set(rated.values())) < 2:
-            raise InputError(
-                f"{self.panel.source}: bonds of two ratings at least are needed to tell credit "
-                f"from convenience. Name them like bond:{ratings[1]}:5y, with a rating from: "
-                f"{', '.join(ratings)}."
-            )
-        return rated
+        def swap(series: Series) -> Any:
+            """F(t, T), at the end of section 2."""
+            leg = sum(floating(t - QUARTER) - P(t) for t in every(QUARTER, series.years))
+            return 200 * (leg / sum(map(P, every(0.5, series.years))))
 
-    def sampler_settings(self) -> dict[str, Any]:
-        # A factor that hugs its floor bends the posterior, and that floor mixes slowly.
-        return {"target_accept": 0.97, "draws": 1800}
-
-    def loss_rates(self, p: Parameters) -> Any:
-        """Each rating's nu over the anchor's. Up to the anchor, and from it, they add up steps."""
-        ratings = np.arange(len(self.generator.ratings))[:, None]
-        stepped, is_worse = np.delete(ratings, self.anchor), ratings >= self.anchor
-        adds = (stepped <= ratings) & (is_worse == (stepped > self.anchor))
-        steps = p("loss_step", "stepped_rating", knee=0.02)
-        nu = is_worse[:, 0] + (adds * steps).sum(-1)
-        p.derive("nu", nu[stepped], "stepped_rating")
-        return nu
+        rates = {"treasury_par": treasury_par, "bond": corporate, "interbank": libor, "swap": swap}
+        return {role: rate for role, rate in rates.items() if self.tenors_of(role)}
 
     def system(self, p: Parameters) -> ExtendedSystem:
-        factors, nu = swap_factors.dynamics(p), self.loss_rates(p)
-        credit = credit_rate(p("credit_on_treasury"))
-        libor_credit = p.keep("libor_credit", nu[self.libor_rating] * credit, "loading")
-        modes, weights = swaps.rating_modes(100 * p("migration") * self.generator.rates, nu)
-        mode_rates = p.keep("mode_rates", RISKLESS - modes[:, None] * credit, "mode", "loading")
-        p.keep("mode_weights", weights, "rating", "mode")
-        libor = RISKLESS + libor_credit + SWAP_SPECIFIC
-
-        days, step_index = self.panel.steps()
-        group = np.array([self.coords["noise_group"].index(name) for name in self.noise_of])
-        initial_mean, initial_variance = swap_factors.initial(p)
-        return ExtendedSystem(
-            n_states=len(swap_factors.FACTORS),
-            layout=self.prices.layout,
-            **self.prices.coefficients(factors.pricing, libor, mode_rates, weights),
-            **moments(factors.real, p.data("step_years", days / DAYS_A_YEAR)[:, None]),
-            noise_variance=p("noise", "noise_group")[group] ** 2,
-            initial_mean=initial_mean,
-            initial_variance=initial_variance,
-            floor=factors.floor,
-            softness=pt.as_tensor(swap_factors.SOFTNESS),
-            intercept=p.data("intercept", -self.shift[None]),
-            multiplier=np.ones((1, 1)),
-            scale=p.data("scale", self.prices.scale),
-            step_index=p.data("step_index", step_index),
+        """Eqs. 9 to 11: the extended Kalman filter. By default all series share one noise scale."""
+        Q, X = self.dynamics(p)
+        return v.priced(
+            p,
+            self.rates(p, Q),
+            noise=v.parameter(p, "noise", "noise_group"),
+            dynamics=[X],
+            softness=SOFTNESS,
             resets=self.options.filter == "reset",
         )
 
-    def each_draw(
-        self, paths: xr.Dataset, compute: Callable[[Curves], Any], **labels: list[str]
-    ) -> xr.DataArray:
-        """`compute` gives arrays of shape (*labels, date, tenor), or (date,) without labels."""
-        wanted = ("pricing_", "mode_", "libor_credit", "states")
-        values = {name: paths[name].values for name in map(str, paths) if name.startswith(wanted)}
-        draws = ({name: v[i] for name, v in values.items()} for i in range(paths.sizes["sample"]))
-        results = np.array([compute(Curves(draw, self.years)) for draw in draws])
-        coords = {"sample": paths["sample"], **labels, "date": paths["date"]}
-        coords |= {"tenor": self.total["tenor"]} if results.ndim > 2 else {}
-        return xr.DataArray(results, coords, tuple(coords)).transpose(
-            "sample", "date", "tenor", ..., missing_dims="ignore"
-        )
-
     def components(self, paths: xr.Dataset) -> dict[str, xr.DataArray]:
-        """A swap on a riskless LIBOR is the riskless par rate, so convenience is exact. Credit and
-        the swap factor compound within each quarter, and share that small remainder equally."""
+        """Section 5.3. A swap on a riskless LIBOR is the riskless par rate, so convenience is
+        exact. Credit and S compound within each quarter, and share that small remainder equally."""
 
         def split(curves: Curves) -> list[np.ndarray]:
-            riskless, credit = curves.par(curves.riskless), curves.draw["libor_credit"]
-            both = curves.swap(credit + SWAP_SPECIFIC) - riskless
-            difference = curves.swap(credit) - curves.swap(SWAP_SPECIFIC)
-            convenience = riskless - curves.par(curves.bonds(TREASURY))
+            riskless = curves.par(curves.riskless)
+            convenience = riskless - curves.par(curves.bonds(curves.treasury_rate))
+            both = curves.swap(curves.libor_credit + curves.swap_specific) - riskless
+            difference = curves.swap(curves.libor_credit) - curves.swap(curves.swap_specific)
             return [convenience, (both + difference) / 2, (both - difference) / 2]
 
         names = ["convenience", "credit", "swap_specific"]
         parts = self.each_draw(paths, split, part=names)
         return {name: parts.sel(part=name, drop=True) for name in names}
-
-    @output("percent")
-    def factor_paths(self, paths: xr.Dataset) -> xr.DataArray:
-        """The six factors, as distances from their typical levels."""
-        return paths["states"].rename(state="factor")
-
-    @output("percent")
-    def riskless_curve(self, paths: xr.Dataset) -> xr.DataArray:
-        """The implied riskless par rates (Figure 4)."""
-        return self.each_draw(paths, lambda curves: curves.par(curves.riskless))
-
-    @output("bp")
-    def riskless_distance(self, paths: xr.Dataset) -> xr.DataArray:
-        """Treasury, swap and top-rated par rates minus the riskless one (Figures 9 and 10)."""
-
-        def distances(curves: Curves) -> np.ndarray:
-            swap = curves.swap(curves.draw["libor_credit"] + SWAP_SPECIFIC)
-            rates = [curves.par(curves.bonds(TREASURY)), swap, curves.par(curves.rated_bonds(0))]
-            return np.array(rates) - curves.par(curves.riskless)
-
-        lines = ["treasury", "swap", self.generator.ratings[0]]
-        return BASIS_POINTS * self.each_draw(paths, distances, line=lines)
-
-    @output("bp")
-    def credit_premium(self, paths: xr.Dataset) -> xr.DataArray:
-        """The 3m yield of LIBOR's rating, AA by default, minus the riskless one (Figure 5)."""
-
-        def premium(curves: Curves) -> np.ndarray:
-            rated = curves.rated_bonds(self.libor_rating, np.array([QUARTER]))[:, 0]
-            return 100 * np.log(curves.riskless[:, 0] / rated) / QUARTER
-
-        return BASIS_POINTS * self.each_draw(paths, premium)
-
-    @classmethod
-    def scenario(cls, periods: int, rng: np.random.Generator) -> Scenario:
-        return swap_scenario.scenario(periods)
-
-    def to_columns(self, observed: xr.DataArray) -> xr.DataArray:
-        simple = continuous_to_simple(observed.values, QUARTER, ACT_360)
-        return observed.copy(data=np.where(self.is_libor, simple, observed.values))

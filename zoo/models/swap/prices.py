@@ -1,111 +1,101 @@
-"""The series of the swap-spread model as sums of exponentials, for the extended filter."""
+"""Present values in the swap-spread model: in its equations, and for a draw of the posterior."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
 
-from zoo.io.series import Series
+from zoo.models import vocabulary as v
 from zoo.models.base import Tensor
-from zoo.models.swap.factors import FACTORS, RISKLESS, TREASURY
-from zoo.pricing.square_root import Process
-from zoo.pricing.swaps import QUARTER, discount, floating_payments
-from zoo.statespace.sums import NONE, Entry, LayoutBuilder
-
-_PLUS, _MINUS, _FIRST_MODE = 0, 1, 2
-"""Positions in the weights: 1, -1, and then eq. 5's c, row after row."""
+from zoo.models.swap.factors import FACTORS
+from zoo.pricing import swaps
+from zoo.pricing.swaps import QUARTER
 
 
-class SwapPrices:
-    """`layout` and `scale` say how the series follow from the arrays of `coefficients`.
+def as_arrays(*rates: v.Expression) -> Tensor:
+    """Short rates as `zoo.pricing.swaps` takes them: (rate, loading), with the constant last."""
+    constant, loadings = v.coefficients(rates, FACTORS)
+    xp: Any = np if isinstance(constant, np.ndarray) and isinstance(loadings, np.ndarray) else pt
+    return xp.concatenate([loadings, constant[:, None]], axis=1)
 
-    `rating_of` gives each bond series' row of the generator. Bond yields lie a share
-    `treasury_share` of the way from the model's to the Treasury yield.
+
+@dataclass(frozen=True)
+class Price:
+    """exp(A + B . X) as a function of the time in years. `rows` gives each time's A and B."""
+
+    A: Tensor
+    B: Tensor
+    rows: dict[float, int]
+    of_row: v.Expression
+
+    def __call__(self, years: float) -> v.Expression:
+        return self.of_row.at(row=self.rows[years])
+
+
+def _prices(A: Tensor, B: Tensor, times: Sequence[Sequence[float]]) -> list[Price]:
+    """A and B have a row for each of the times, list after list."""
+    rows = range(sum(map(len, times)))
+    slopes = v.labelled(B, row=rows, factor=FACTORS) * v.state(factor=FACTORS)
+    of_row = v.exp(v.labelled(A, row=rows) + sum(slopes.at(factor=name) for name in FACTORS))
+    numbers = iter(rows)
+    return [Price(A, B, {years: next(numbers) for years in own}, of_row) for own in times]
+
+
+def discounted(Q: v.Process, *bonds: tuple[v.Expression, Sequence[float]]) -> list[Price]:
+    """E exp(-integral of a short rate) under Q, for each pair of a rate and the times needed.
+
+    They are priced together, since each call of the closed form takes long to compile.
+    """
+    rates, times = zip(*bonds, strict=True)
+    each = np.repeat(np.arange(len(bonds)), [len(own) for own in times])
+    return _prices(*swaps.discount(Q, as_arrays(*rates)[each], np.concatenate(times)), times)
+
+
+def floating_payment(
+    Q: v.Process, r: v.Expression, P: Price, v_LIB: Price, fixings: Sequence[float]
+) -> Price:
+    """The value of 1 plus a quarter's LIBOR, as a function of the time at which it is fixed."""
+    A, B = zip(*((x.A[x.rows[QUARTER]], x.B[x.rows[QUARTER]]) for x in (P, v_LIB)), strict=True)
+    exponents = swaps.floating_payments(Q, as_arrays(r)[0], (A, B), np.array(fixings))
+    return _prices(*exponents, [fixings])[0]
+
+
+class Curves:
+    """One draw's prices on all dates, at every quarter up to the longest tenor.
+
+    `rates` has the short rates `treasury`, `riskless` and `swap_specific`, from `as_arrays`.
     """
 
     def __init__(
-        self,
-        series: Sequence[Series],
-        rating_of: dict[Series, int],
-        n_ratings: int,
-        treasury_share: float,
+        self, draw: Mapping[str, Any], rates: Mapping[str, Any], years: np.ndarray
     ) -> None:
-        self._series, self._n_ratings = list(series), n_ratings
-        self._builder, self._scales = LayoutBuilder(), list[float]()
-        # Rates are numbered as in `coefficients`. The first two bonds are a quarter's.
-        self._bonds = {(1, QUARTER): 0, (2, QUARTER): 1}
-        swaps = self._of("swap")
-        self._quarters = round(swaps[-1].years / QUARTER)
-        self._add_par_rates()
-        self._add_swaps()
-        self._add_bonds(rating_of, treasury_share)
-        for rate in self._of("interbank"):
-            self._start_group()
-            self._add_yield(rate, [Entry(self._bond(2, QUARTER), _PLUS)])
-        self.layout, self.scale = self._builder.finish(), np.array([self._scales])
+        self.draw, self.years = draw, years
+        self.x = v.Process(*(draw[f"pricing_{name}"] for name in v.Process._fields))
+        self.states, self.riskless_rate = draw["states"].astype("float64"), rates["riskless"]
+        self.treasury_rate, self.swap_specific = rates["treasury"], rates["swap_specific"]
+        self.libor_credit = draw["libor_credit"]
+        self.times = QUARTER * np.arange(1, round(years.max() / QUARTER) + 1)
+        self.riskless = self.bonds(self.riskless_rate)
 
-    def _of(self, role: str) -> list[Series]:
-        return sorted((s for s in self._series if s.role == role), key=lambda s: s.years)
+    def bonds(self, rate: np.ndarray, times: np.ndarray | None = None) -> np.ndarray:
+        exponents = swaps.discount(
+            self.x, rate[None], self.times if times is None else times, xp=np
+        )
+        return swaps.prices(exponents, self.states)
 
-    def _bond(self, rate: int, years: float) -> int:
-        """The position of a bond's exponent. The floating payments come before all bonds."""
-        return self._quarters + self._bonds.setdefault((rate, years), len(self._bonds))
+    def rated_bonds(self, rating: int, times: np.ndarray | None = None) -> np.ndarray:
+        modes = zip(self.draw["mode_weights"][rating], self.draw["mode_rates"], strict=True)
+        return np.sum([weight * self.bonds(rate, times) for weight, rate in modes], axis=0)
 
-    def _start_group(self) -> None:
-        self._builder.group(range(len(FACTORS)))
+    def par(self, bonds: np.ndarray) -> np.ndarray:
+        return swaps.par_rates(bonds, self.years)
 
-    def _add_yield(self, series: Series, price: list[Entry], share: float = 1.0) -> None:
-        self._builder.log(self._series.index(series), self._builder.sum(price))
-        self._scales.append(-100 * share / series.years)
-
-    def _add_coupon(self, series: Series, leg: int, annuity: int) -> None:
-        self._builder.ratio(self._series.index(series), leg, annuity)
-        self._scales.append(200)
-
-    def _add_par_rates(self) -> None:
-        self._start_group()
-        add, annuity, done = self._builder.sum, NONE, 0.0
-        for rate in self._of("treasury_par"):
-            coupons = np.arange(done, rate.years, 0.5) + 0.5
-            annuity = add([Entry(self._bond(0, t), _PLUS) for t in coupons], annuity)
-            ends = [Entry(self._bond(0, 0.0), _PLUS), Entry(self._bond(0, rate.years), _MINUS)]
-            self._add_coupon(rate, add(ends), annuity)
-            done = rate.years
-
-    def _add_swaps(self) -> None:
-        self._start_group()
-        add, leg, annuity, done = self._builder.sum, NONE, NONE, 0
-        for rate in self._of("swap"):
-            quarters = range(done, done := round(rate.years / QUARTER))
-            bonds = [self._bond(1, QUARTER * (i + 1)) for i in quarters]
-            payments = [Entry(i, _PLUS) for i in quarters] + [Entry(b, _MINUS) for b in bonds]
-            leg, annuity = add(payments, leg), add([Entry(b, _PLUS) for b in bonds[1::2]], annuity)
-            self._add_coupon(rate, leg, annuity)
-
-    def _add_bonds(self, rating_of: dict[Series, int], treasury_share: float) -> None:
-        modes = range(self._n_ratings)
-        for years in sorted({bond.years for bond in rating_of}):
-            self._start_group()
-            for bond in (bond for bond in rating_of if bond.years == years):
-                row = _FIRST_MODE + rating_of[bond] * len(modes)
-                price = [Entry(self._bond(3 + j, years), row + j) for j in modes]
-                self._add_yield(bond, price, 1 - treasury_share)
-                if treasury_share:
-                    self._add_yield(bond, [Entry(self._bond(0, years), _PLUS)], treasury_share)
-
-    def coefficients(
-        self, x: Process, libor: Tensor, mode_rates: Tensor, mode_weights: Tensor
-    ) -> dict[str, Any]:
-        """From the pricing dynamics, the rate of eq. 7, and the rates and weights of eq. 5."""
-        rates = pt.concatenate([np.array([TREASURY, RISKLESS]), libor[None], mode_rates])
-        which, years = np.transpose(list(self._bonds))
-        A, B = discount(x, rates[which.astype(int)], years)
-        fixings = QUARTER * np.arange(self._quarters)
-        floating = floating_payments(x, RISKLESS, (A[:2], B[:2]), fixings)
-        return {
-            "exponent_constant": pt.concatenate([floating[0], A]),
-            "exponent_slope": pt.concatenate([floating[1], B]),
-            "weight": pt.concatenate([np.array([1.0, -1.0]), mode_weights.ravel()]),
-            "weight_slope": np.zeros(_FIRST_MODE + self._n_ratings**2),
-        }
+    def swap(self, over_riskless: np.ndarray) -> np.ndarray:
+        """Swap rates if LIBOR's short rate were this far above the riskless one."""
+        r = self.riskless_rate
+        rates = np.array([r, r + over_riskless])
+        quarter = swaps.discount(self.x, rates, np.full(2, QUARTER), xp=np)
+        floating = swaps.floating_payments(self.x, r, quarter, self.times - QUARTER, np)
+        return swaps.swap_rates(swaps.prices(floating, self.states), self.riskless, self.years)

@@ -124,7 +124,7 @@ def measured_quadratic(
 
 
 def with_break(
-    p: Parameters, system: LinearSystem, first_dates: Sequence[int], *, is_known: bool
+    p: Parameters, system: LinearSystem, first_dates: np.ndarray, *, is_known: bool
 ) -> LinearSystem:
     """A system of two regimes, from an `Affine` and a block that both have a first axis of them.
 

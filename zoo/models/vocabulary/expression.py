@@ -1,6 +1,6 @@
 """Arithmetic on states, parameters and data that lines them up by label, as xarray does."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -81,7 +81,7 @@ def _reciprocal(cell: Cell) -> Cell:
     return cell._replace(table=replace(cell.table, values=1 / cell.table.values))
 
 
-def labelled(values: Any, /, **labels: Sequence[Any]) -> Expression:
+def labelled(values: Any, /, **labels: Collection[Any]) -> Expression:
     """Numbers, data or a function of parameters, with the labels of each axis in order.
 
     `labelled(loadings, tenor=["3m", "6m"])`. A DataArray brings its own, and may have dates.
@@ -169,6 +169,6 @@ def exp(exponent: Expression) -> Expression:
     return _call("exp", exponent)
 
 
-def log(price: Expression) -> Expression:
+def log(price: Expression | float) -> Expression:
     """The logarithm of a sum of prices. For `priced`."""
-    return _call("log", price)
+    return _call("log", labelled(price))

@@ -1,6 +1,6 @@
 """What an expression is made of: terms, which are products of cells of labelled tables."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -96,7 +96,7 @@ def every_cell(terms: Sequence[Term]) -> Iterator[Cell]:
 
 
 def whole_table(
-    kind: Any, values: Any, labels: Mapping[str, Sequence[Any]], dates: Any = None
+    kind: Any, values: Any, labels: Mapping[str, Collection[Any]], dates: Any = None
 ) -> Term:
     """`values` has one axis for each of `labels`, after a first one of dates if there are any."""
     offsets, size = {}, 1

@@ -1,0 +1,99 @@
+"""What the CDS-intensity model reports, from the prices that its posterior's draws imply."""
+
+import numpy as np
+import xarray as xr
+
+from zoo.models.base import BASIS_POINTS, output, stack_components
+from zoo.models.cds import drivers as cds_drivers
+from zoo.models.cds.data import LIQUIDITY, CdsData, payment_dates
+from zoo.models.vocabulary import Process, by_draw, path
+from zoo.pricing import intensity
+from zoo.support.errors import InputError
+
+
+class CdsOutputs(CdsData):
+    featured = ("liquidity_intensity", "default_probability", "cds_split")
+
+    def survival(
+        self, paths: xr.Dataset, i: int, times: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """F and W (date, bank, time) in draw i."""
+        drift, reversion, slope = (
+            paths[f"pricing_{name}"].values[i, :, None] for name in ("drift", "reversion", "slope")
+        )
+        x, loss = Process(drift, reversion, 0.0, slope), paths["loss"].values[i]
+        return intensity.survival(x, loss, times, np).at(paths["states"].values[i, :, :-1])
+
+    def fitted_spreads(self, paths: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+        """Eq. 15 minus OIS (sample, date, tenor): without the liquidity intensity, and with it."""
+        eta = paths["eta"].broadcast_like(paths["sample"]).values
+        spreads = np.empty((2, len(eta), *self.total.shape))
+        for j, years in enumerate(self.loans):
+            times = intensity.loan_times(years)
+            riskless = self.discount.sel(time=times).values[:, None]
+            for i, loss in enumerate(paths["loss"].values):
+                F, W = self.survival(paths, i, times)
+                log_C, L = intensity.liquidity_discount(eta[i], times)
+                illiquid = riskless * np.exp(log_C + L * paths["states"].values[i, :, -1:, None])
+                for spread, discount in zip(spreads, (riskless, illiquid), strict=True):
+                    growth = self.weights / intensity.loan_value(F, W, discount, loss, years)
+                    spread[i, :, j] = growth.sum(axis=1) - 1 / riskless[:, 0, 0]
+        without, whole = (by_draw(paths, s * self.loan_scale, tenor=self.tenors) for s in spreads)
+        return without, whole
+
+    @output("bp")
+    def liquidity_intensity(self, paths: xr.Dataset) -> xr.DataArray:
+        """The common liquidity intensity gamma (eq. 2)."""
+        return BASIS_POINTS * path(paths, LIQUIDITY)
+
+    @output("percent")
+    def default_probability(self, paths: xr.Dataset) -> xr.DataArray:
+        """Each bank's risk-neutral chance of default within a year."""
+        F = [self.survival(paths, i, np.ones(1))[0][..., 0] for i in range(paths.sizes["sample"])]
+        return 100 * (1 - by_draw(paths, F, bank=self.banks))
+
+    @output("bp per unit")
+    def proxy_regression(self, paths: xr.Dataset) -> xr.DataArray:
+        """The liquidity part regressed on the proxies, in levels and in changes (Table 2)."""
+        premium = BASIS_POINTS * self.components(paths)["liquidity"].where(self.total.notnull())
+        return cds_drivers.proxy_regressions(premium, self.panel, self.options.proxies)
+
+    def split_premia(self, paths: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+        """Expected loss and risk premium (sample, date, bank) in the fitted one-year premium.
+
+        Both are in basis points as the premium is quoted.
+        """
+        if not self.edf:
+            raise InputError(
+                f"{self.panel.source}: this output needs expected default frequencies. Add columns "
+                f"like edf:{self.banks[0]}:1y, in percent, beside the 1y CDS premia, and fit again."
+            )
+        names, premia = [s.name for s in self.edf], []
+        times = np.array(payment_dates(1))
+        discount = self.discount.sel(time=times).values[:, None]
+        for i, loss in enumerate(paths["loss"].values):
+            F, W = self.survival(paths, i, times)
+            premia.append(intensity.cds_premium(F, W, discount, loss))
+        fitted = BASIS_POINTS * by_draw(paths, premia, bank=self.banks).sel(bank=names)
+        hazard = self.by_date(-np.log1p(-self.panel.values(self.edf) / 100), bank=names)
+        expected = 100 * BASIS_POINTS * paths["loss"] * hazard
+        return expected / self.accrual, (fitted - expected) / self.accrual
+
+    @output("bp")
+    def cds_split(self, paths: xr.Dataset) -> xr.DataArray:
+        """The banks' mean 1y premium as expected loss and risk premium (Chart A1). Needs EDFs."""
+        expected, premium = (part.mean("bank") for part in self.split_premia(paths))
+        return stack_components({"expected_loss": expected, "risk_premium": premium})
+
+    @output("bp")
+    def risk_premium(self, paths: xr.Dataset) -> xr.DataArray:
+        """Each bank's 1y premium minus its expected loss. Needs EDFs."""
+        return self.split_premia(paths)[1]
+
+    @output("percent")
+    def risk_premium_variance(self, paths: xr.Dataset) -> xr.DataArray:
+        """The mean risk premium's variance by driver, from a VAR (appendix). Needs EDFs."""
+        premium, given = self.split_premia(paths)[1].mean("bank"), self.options
+        return cds_drivers.variance_decomposition(
+            premium, self.panel, given.drivers, given.var_lags, given.var_horizon
+        )
