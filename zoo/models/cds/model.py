@@ -62,32 +62,38 @@ class CdsIntensity(CdsOutputs):
         return v.random_walk(p, LIQUIDITY, volatility=p("eta"), per="year", start="liquidity_start")
 
     def rates(self, p: Parameters, Q: v.Process, w: Tensor) -> dict[str, Any]:
-        """Eqs. 3 to 8 and 11 lead to these closed forms. `w` is the loss on default."""
+        """The CDS premia and the fixing. `w` is the loss on default."""
         lambda_, gamma = v.state(bank=self.banks), v.state(LIQUIDITY)
+        # The solutions of the Riccati equations. `w` enters them only through lambda's scale.
         by_bank = v.Process(Q.drift[:, None], Q.reversion[:, None], 0.0, Q.slope[:, None])
         riccati = intensity.survival(by_bank, w, self.times)
         log_A, B, G, H = (v.labelled(x, bank=self.banks, time=self.times) for x in riccati)
         riccati_of_gamma = intensity.liquidity_discount(p("eta"), self.times)
         log_C, L = (v.labelled(x, time=self.times) for x in riccati_of_gamma)
 
+        # By independence, eq. 8 is D F V and eq. 11 is D V W.
         D = v.labelled(self.discount)  # riskless, from OIS
         F = v.exp(log_A + B * lambda_)  # solves eq. 9
-        V = v.exp(log_C + L * gamma)  # solves eq. 10
-        W = (G + H * lambda_) * F  # solves eq. 12
+        V = v.exp(log_C + L * gamma)  # solves eq. 10, with L(T) = -T
+        W = (G + H * lambda_) * F  # solves eq. 12. The paper's G and H are these times A.
 
         def cds(series: Series) -> Any:
-            """Eq. 13. A premium is paid for `accrual` years, 365/360, in each calendar year."""
+            """Eqs. 5 and 13. A premium is paid for `accrual` years, 365/360, in a calendar year."""
             dates = payment_dates(series.years)
-            protection = sum((w * D * W).at(bank=series.name, time=t) for t in dates)
-            premium_leg = sum((D * F).at(bank=series.name, time=t) for t in dates)
+            premium_leg = sum((D * F).at(bank=series.name, time=t) for t in dates)  # eq. 3 / cds
+            protection = sum((w * D * W).at(bank=series.name, time=t) for t in dates)  # eq. 4
             return 100 / self.accrual * (protection / premium_leg)
 
         def fixing_minus_ois(series: Series) -> v.Expression:
+            """Eq. 15, the mean of eq. 6 over the prime banks, less eq. 6 for a riskless loan.
+
+            Banks are prime by their quoted premia, where the paper ranks their intensities.
+            """
             T = series.years
-            NPV = (F * V * D).at(time=T) + (1 - w) * integral(W * V * D, T)  # eq. 14
+            NPV = (F * V * D).at(time=T) + (1 - w) * integral(W * V * D, T)  # eqs. 7 and 14
             share = self.by_date(self.weights, bank=self.banks)  # 1 / k for each prime bank, or 0
             growth = sum((1 / NPV * share).at(bank=bank) for bank in self.banks)
-            return 100 / (ACT_360 * T) * (growth - 1 / D.at(time=T))  # eqs. 6 and 15
+            return 100 / (ACT_360 * T) * (growth - 1 / D.at(time=T))  # ACT_360 T is a(t, T) / 360
 
         return {"cds": cds, "spread": fixing_minus_ois}
 
@@ -105,6 +111,9 @@ class CdsIntensity(CdsOutputs):
         return self.ranked(p, system)
 
     def components(self, paths: xr.Dataset) -> dict[str, xr.DataArray]:
-        """Below eq. 15: credit is the spread with gamma = 0 and C = 1, and liquidity the rest."""
+        """Below eq. 15: credit is the spread with gamma = 0 and C = 1, and liquidity the rest.
+
+        That is the rest of the fitted spread. The paper counts the error as liquidity too.
+        """
         credit, whole = self.fitted_spreads(paths)
         return {"credit": credit, "liquidity": whole - credit}

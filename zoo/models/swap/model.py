@@ -1,11 +1,14 @@
 """Feldhütter and Lando (2007), "Decomposing Swap Spreads", sections 2 and 4.
 
 Treasury par rates, corporate yields by rating, 3m LIBOR and swap rates are priced from six
-translated CIR factors. Rates are in percent, and times in years.
+translated CIR factors. Rates are in percent, hence the factors of 100, and times are in years.
 
 The paper centres its factors on their risk-neutral means, which the data barely know. Here they are
 distances from typical levels. So a, b, d and e are fixed, and `drift_Q` is free in their place. The
 model is the same, since a shift of a factor moves only constants. X3 is the slower credit factor.
+
+Appendix A's eqs. 17 and 18 are in zoo/pricing/square_root.py, and B.3's eq. 19 and B.4's eq. 23 in
+zoo/pricing/swaps.py. The riskless curve of eq. 16 is in outputs.py, as par rates.
 """
 
 from itertools import accumulate
@@ -44,11 +47,13 @@ class SwapSpread(SwapOutputs):
     def dynamics(self, p: Parameters) -> tuple[v.Process, v.Expression]:
         """Section 2's dX = (drift - kappa X) dt + sqrt(alpha + beta X) dW, under Q and under P.
 
-        kappa is the paper's -k. Eq. 10 takes the exact mean and variance of a step under P.
+        Under Q kappa is the paper's -k*. Under P it is -k, and the drift is -k theta. Eq. 10 takes
+        the exact mean and variance of a step under P.
         """
         # beta / alpha. For X5 it is 1 / e, which keeps e + X5 positive (below eq. 15).
         rise = by_factor(p, "variance_rise", "translated", elsewhere=1 / e)
         drift = by_factor(p, "drift_Q", "slow_factor")
+        # Free in the paper. Here it keeps each factor above its floor, and X2 and X4 the faster.
         kappa = p.derive("kappa_Q", reversion(p, drift, rise), "state")
         sigma = p("sigma", "state")
         alpha, beta = sigma**2, sigma**2 * rise
@@ -58,7 +63,7 @@ class SwapSpread(SwapOutputs):
 
         # The price of risk is lambda sqrt(alpha + beta X), and `sharpe` its value at X = 0.
         lambda_ = p("sharpe", "state") / sigma
-        kappa_P = p.derive("kappa_P", kappa - lambda_ * beta, "state")
+        kappa_P = p.derive("kappa_P", kappa - lambda_ * beta, "state")  # k* = k - lambda beta
         P = v.Process(drift + lambda_ * alpha, kappa_P, alpha, beta)
         return Q, v.square_root(p, P, over="state", floor=-1 / rise, start=STARTS)
 
@@ -72,34 +77,39 @@ class SwapSpread(SwapOutputs):
         return pt.stack([*better, anchor, *worse])
 
     def rates(self, p: Parameters, Q: v.Process) -> dict[str, Any]:
-        """The f(X) of eq. 9 for each kind of series."""
+        """For each kind of series, the y = f(X) that eq. 11 linearises to give eq. 9."""
         nu = self.loss_rates(p)
-        mu = b + X3 + X4 + p("credit_on_treasury") * (X1 + X2)  # eq. 14
-        lambda_LIB = r + nu[self.libor_rating] * mu + S  # eq. 7
-        p.keep("libor_credit", as_arrays(nu[self.libor_rating] * mu)[0], "loading")
+        mu = b + X3 + X4 + p("credit_on_treasury") * (X1 + X2)  # eq. 14, whose c that is
 
         # Eq. 4: ratings move at Table II's intensities times mu, whose scale `migration` restores.
-        d, c = rating_modes(100 * p("migration") * self.generator.rates, nu)  # appendix B.3
+        lambda_ij = 100 * p("migration") * self.generator.rates
+        d, c = rating_modes(lambda_ij, nu)  # eq. 5's d_j and c_ij. We call each j a mode.
         modes = self.coords["mode"]
         mode_rates = [r - v.labelled(d, mode=modes).at(mode=j) * mu for j in modes]
         p.keep("mode_rates", as_arrays(*mode_rates), "mode", "loading")
         p.keep("mode_weights", c, "rating", "mode")
         c = v.labelled(c, rating=self.coords["rating"], mode=modes)
 
+        nu_AA = nu[self.libor_rating]
+        lambda_LIB = r + nu_AA * mu + S  # eq. 7
+        p.keep("libor_credit", as_arrays(nu_AA * mu)[0], "loading")
+
+        # Each is E exp(-integral of a rate) under Q, as a function of the times listed beside it.
         markup, bond_tenors = self.options.bond_markup / 100, self.tenors_of("bond")
         coupons = every(0.5, self.tenors_of("treasury_par")[-1])
         quarters = every(QUARTER, self.tenors_of("swap")[-1])
         P_g, P, v_LIB, *v_mode = discounted(
             Q,
             (r_g, sorted({*coupons, *(bond_tenors if markup else [])})),  # below eq. 2
-            (r, quarters),
+            (r, quarters),  # appendix B.1
             (lambda_LIB, [QUARTER]),  # eq. 8
             *((rate, bond_tenors) for rate in mode_rates),  # the expectations in eq. 5
         )
-        floating = floating_payment(Q, r, P, v_LIB, [t - QUARTER for t in quarters])  # B.4
+        # Eq. 22's expectation, exp(A^s + B^s X), as a function of the time that LIBOR is fixed at.
+        floating = floating_payment(Q, r, P, v_LIB, [t - QUARTER for t in quarters])
 
         def treasury_par(series: Series) -> v.Expression:
-            """Appendix B.2."""
+            """y^par, in appendix B.2."""
             return 200 * ((1 - P_g(series.years)) / sum(map(P_g, every(0.5, series.years))))
 
         def corporate(bond: Series) -> v.Expression:
@@ -110,11 +120,11 @@ class SwapSpread(SwapOutputs):
             return (y + markup * -100 * v.log(P_g(T)) / T) / (1 + markup) if markup else y
 
         def libor(_: Series) -> v.Expression:
-            """Eq. 6, continuously compounded, as the quotes are when they are read."""
+            """Eq. 6 as a continuously compounded yield, to which section 3 converts the quotes."""
             return -100 * v.log(v_LIB(QUARTER)) / QUARTER
 
         def swap(series: Series) -> Any:
-            """F(t, T), at the end of section 2."""
+            """F(t, T), at the end of section 2. It equates the legs of eqs. 20 and 21."""
             leg = sum(floating(t - QUARTER) - P(t) for t in every(QUARTER, series.years))
             return 200 * (leg / sum(map(P, every(0.5, series.years))))
 
