@@ -6,7 +6,8 @@ from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
-from zoo.io.files import write_text
+
+from zoo.support.files import write_text
 
 FOLDER = Path(__file__).parent
 

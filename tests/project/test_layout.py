@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import re
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -56,6 +57,19 @@ def test_imports_follow_the_layers(layer):
 
 def test_there_is_no_import_circle():
     graphlib.TopologicalSorter({module: set(imports(module)) for module in FILES}).prepare()
+
+
+@pytest.mark.parametrize("folder", ["benchmarks", "docs", "notebooks"])
+def test_scripts_import_what_exists(folder):
+    """No quick test runs them, so a move would break them unseen."""
+    scripts = list((ROOT / folder).rglob("*.py"))
+    assert scripts
+    for script in scripts:
+        for node in ast.walk(ast.parse(script.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "zoo":
+                module = import_module(node.module)
+                for name in (alias.name for alias in node.names):
+                    assert hasattr(module, name) or f"{node.module}.{name}" in FILES, script
 
 
 def test_nothing_lies_loose_and_no_folder_is_crowded():
