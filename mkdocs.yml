@@ -74,6 +74,7 @@ nav:
       - checking.md
       - comparison.md
       - pymc.md
+      - own-model.md
   - Evidence:
       - results.md
       - speed.md

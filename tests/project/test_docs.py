@@ -21,7 +21,8 @@ from zoo.api import showcase
 from zoo.cli import app
 from zoo.evaluation import calibration
 from zoo.inference.sampler.sampling import Settings
-from zoo.models import registry
+from zoo.models import registry, vocabulary
+from zoo.models.base import Model
 
 ROOT = Path(__file__).parents[2]
 PAGES = {
@@ -228,11 +229,19 @@ def test_links_lead_somewhere():
                 assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
 
 
+def test_the_manual_names_every_word_of_the_vocabulary_and_only_hooks_that_exist():
+    words, hooks = PAGES["docs/own-model.md"].split("## Hooks")
+    assert set(vocabulary.__all__) <= set(re.findall(r"`(\w+)`", words))
+    listed = re.findall(r"\w+", " ".join(re.findall(r"^\| (`.*?) \|", hooks, re.M)))
+    assert listed
+    assert set(listed) <= set(dir(Model))
+
+
 def test_the_documented_model_of_ones_own_can_be_fitted(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(registry, "_registered", {})
-    Path("local-level.toml").write_text(*blocks("docs/architecture.md", "toml"))
-    exec(*blocks("docs/architecture.md", "python"), {})
+    Path("local-level.toml").write_text(*blocks("docs/own-model.md", "toml"))
+    exec(*blocks("docs/own-model.md", "python"), {})
     fit = quick_fit("local-level", small_frame("quadratic"))
     means = fit.decompose()["mean"].squeeze("tenor").to_pandas()
     assert means["liquidity"].corr(means["total"]) > 0.5
