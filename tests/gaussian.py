@@ -96,6 +96,29 @@ class Dense:
         self.cross = self.state_cov @ loadings.T
         self.cov = loadings @ self.cross + np.diag(H.ravel())
 
+    @classmethod
+    def robust(cls, system, dates):
+        """With shocks scaled by date, and errors that are sums of their earlier innovations."""
+        d, Z, H, c, T, Q = by_date(system.paper, dates)
+        scale, every = system.shock_scale[:, system.state_group], np.arange(dates)
+        arrays = (
+            d,
+            Z,
+            0 * H,
+            c,
+            T,
+            np.array([np.diag(s) @ q @ np.diag(s) for s, q in zip(scale, Q, strict=True)]),
+        )
+        arrays = dict(zip(MATRICES, arrays, strict=False))
+        indices = {"measurement_index": every, "step_index": every, "loading_columns": None}
+        dense = cls(replace(system.paper, **arrays, **indices), dates)
+        decay, series = system.decay[:, system.series_group], H.shape[1]
+        decay[0] = 0
+        response = np.linalg.inv(np.eye(decay.size) - np.diag(decay[1:].ravel(), -series))
+        innovations = (1 - decay**2) * H * system.noise_scale[:, system.series_group] ** 2
+        dense.cov = dense.cov + response @ np.diag(innovations.ravel()) @ response.T
+        return dense
+
     def logp(self, y):
         seen = np.isfinite(y.ravel())
         if not seen.any():

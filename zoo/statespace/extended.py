@@ -169,8 +169,12 @@ class ExtendedSystem(Linearised):
         return self.intercept + (self.scale * self.parts(states)) @ belongs
 
     def measure(self, states: Array, rng: np.random.Generator) -> Array:
-        signal = self.signal(states)
-        return signal + np.sqrt(self.noise_variance) * rng.standard_normal(signal.shape)
+        normal = rng.standard_normal((len(states), self.intercept.shape[1]))
+        return self.with_errors(states, np.sqrt(self.noise_variance) * normal)
+
+    def with_errors(self, states: Array, errors: Array) -> Array:
+        """The data (date, series) at these states and measurement errors."""
+        return self.signal(states) + errors
 
     def move(self, states: Array, step: int, rng: np.random.Generator) -> Array:
         """The next states (..., state), from the exact law: a non-central chi-square."""

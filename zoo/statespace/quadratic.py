@@ -168,12 +168,17 @@ class SecondOrder(QuadraticSystem):
     Products of the factors then cannot drift away from them, as they can in the augmented filter.
     """
 
+    n_linear: int = 0
+    """So many last states enter linearly, and `curvature` leaves them out. Only for filtering."""
+
     def _matrices(self, xp: Any) -> list[Tensor]:
-        n, shocks = self.n_states, self.shock_covariance
+        n, rows = self.n_states, (self.curvature + self.curvature.mT) / 2
+        if self.n_linear:
+            rows = xp.concatenate([rows, xp.zeros((*rows.shape[:-1], self.n_linear))], axis=-1)
         return [
-            *(self.intercept, self.loadings, (self.curvature + self.curvature.mT) / 2),
-            *(self.noise_variance, self.drift, self.transition, shocks),
-            xp.zeros((self.drift.shape[0], n, n, n)),
+            *(self.intercept, self.loadings, rows),
+            *(self.noise_variance, self.drift, self.transition, self.shock_covariance),
+            xp.zeros((self.drift.shape[0], 0, n, n)),
             *(self.initial_mean, self.initial_covariance),
         ]
 
@@ -229,7 +234,8 @@ def _frozen(m: Dynamics, step: Array, tape: Tape) -> LinearSystem:
     filtered = tape.predicted + tape.update
     # Moving a filtered mean into the support shifts the next prediction, as a drift would.
     drift = tape.predicted - np.matvec(T, np.roll(filtered, 1, axis=0))
-    covariance = m.Q[step] + np.einsum("tk,tkij->tij", tape.predicted, m.R[step])
+    scaling = tape.predicted[:, : m.R.shape[1]]
+    covariance = m.Q[step] + np.einsum("tk,tkij->tij", scaling, m.R[step])
     covariance[0] = m.P0  # never used, but checked like the others
     return LinearSystem(
         n_states=len(m.a0),

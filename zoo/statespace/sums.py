@@ -39,6 +39,23 @@ class Layout(NamedTuple):
         )
         return np.array([states[0] if len(states) == 1 else NONE for states in reached], "uint32")
 
+    def adding(self, series: Array, states: Array) -> "Layout":
+        """With one more part for each of these series: the logarithm of one term in one state.
+
+        Those terms take exponent 0 and weight 0, and all other exponents and weights move up one.
+        """
+        new, one = np.arange(len(series)), np.ones(len(series), int)
+        term, total, _ = self.groups[-1]
+        tables = (
+            (self.groups, self.groups[-1] + 1 + new[:, None]),
+            (self.columns, np.outer(states, np.ones(self.columns.shape[1]))),
+            (self.terms + np.array([1, 0]), np.c_[0 * one, 0 * one]),
+            (self.sums, np.c_[len(self.entries) + 1 + new, NONE * one]),
+            (self.entries + np.array([0, 1]), np.c_[term + new, 0 * one]),
+            (self.parts, np.c_[total + new, NONE * one, series]),
+        )
+        return Layout(*(np.concatenate(pair).astype("uint32") for pair in tables))
+
 
 class Entry(NamedTuple):
     """One term of a sum, as positions in the arrays of exponents, weights and multipliers."""

@@ -67,6 +67,11 @@ class StateSpace(ABC):
     def draw_states(self, y: Array, rng: np.random.Generator) -> Array:
         """One joint draw of the path (date, state), given all the data."""
 
+    def draw_cells(self, y: Array, rng: np.random.Generator) -> Array:
+        """One predictive draw of every cell (date, series), given all the data. A blank cell gets
+        what might have been seen there, and any other cell the same states with a fresh error."""
+        return self.measure(self.draw_states(y, rng), rng)
+
     @abstractmethod
     def terms(self, y: Array) -> Terms:
         """One-step and leave-one-out log densities by date."""

@@ -15,14 +15,23 @@ from zoo.statespace.kernels.compiled import Array, Size, inline, kernel
 from zoo.statespace.kernels.quadratic import steps
 from zoo.statespace.kernels.quadratic.passes import passes
 from zoo.statespace.kernels.quadratic.steps import Dynamics, Gradient, Problem, Record
-from zoo.statespace.kernels.rows import load, store
+from zoo.statespace.kernels.rows import Row, load, store, zeros
 
 
 class Forms(NamedTuple):
     d: Array
     B: Array
-    C: Array  # symmetric
+    C: Array  # the first rows of a symmetric matrix, whose other rows are zero
     H: Array
+
+
+@inline
+def _leading(size: Size, count: int, weights: Array, matrix: Array) -> Row:
+    """The row `weights[:count] @ matrix[:count]`."""
+    result = zeros(size)
+    for k in range(count):
+        result = result + weights[k] * load(size, matrix[k])
+    return result
 
 
 @inline
@@ -32,14 +41,16 @@ def _advance(size: Size, p: Problem, r: Record, t: int, work: Array) -> float:
     q, u, CP = p.q, r.updates, work[0]
     a, P = u.centre[t], r.notes[t]
     la.assign(size, P, u.covariance[t])
+    curved = min(q.C.shape[1], len(size))
     for i in range(len(q.d)):
-        la.multiply(size, q.C[i], P, CP)
+        for j in range(curved):
+            store(CP[j], _leading(size, curved, q.C[i, j], P))
         trace = square_trace = 0.0
-        for j in range(len(size)):
+        for j in range(curved):
             trace += CP[j, j]
-            for k in range(len(size)):
+            for k in range(curved):
                 square_trace += CP[j, k] * CP[k, j]
-        Ca = la.combine(size, a, q.C[i])
+        Ca = _leading(size, curved, a, q.C[i])
         u.signal[t, i] = q.d[i] + trace + la.dot(size, a, load(size, q.B[i]) + Ca)
         store(u.Z[t, i], load(size, q.B[i]) + 2.0 * Ca)
         r.H[t, i] = q.H[i] + 2.0 * square_trace if q.H[i] > 0.0 else math.nan
@@ -52,7 +63,8 @@ def _retreat(
     size: Size, p: Problem, r: Record, t: int, weight: float, g: Gradient, work: Array
 ) -> None:
     steps.update_bar(size, r.updates, t, p.mask[t], weight, g.updates, g.H, work)
-    C, bar, a, P, CP, PC = p.q.C, g.updates, r.updates.centre[t], r.notes[t], work[0], work[1]
+    C, bar, a, P, CP = p.q.C, g.updates, r.updates.centre[t], r.notes[t], work[0]
+    curved = min(C.shape[1], len(size))
     for i in range(len(C)):
         if not p.mask[t, i]:
             continue
@@ -60,13 +72,13 @@ def _retreat(
         g.q.d[i] += s
         g.q.H[i] += g.H[i]
         la.add_to(size, g.q.B[i], s * load(size, a) + load(size, bar.Z[i]))
-        la.add_to(size, bar.shift, 2.0 * la.combine(size, bar.Z[i], C[i]))
-        la.multiply(size, C[i], P, CP)
-        la.transpose(size, CP, PC)
-        for j in range(len(size)):
+        la.add_to(size, bar.shift, 2.0 * _leading(size, curved, bar.Z[i], C[i]))
+        for j in range(curved):
+            store(CP[j], _leading(size, curved, C[i, j], P))
+        for j in range(curved):
             through_mean = (s * a[j] + 2.0 * bar.Z[i, j]) * load(size, a) + s * load(size, P[j])
-            la.add_to(size, g.q.C[i, j], through_mean + h * la.combine(size, PC[j], P))
-            spread = s * load(size, C[i, j]) + h * la.combine(size, CP[j], C[i])
+            la.add_to(size, g.q.C[i, j], through_mean + h * _leading(size, curved, CP[:, j], P))
+            spread = s * load(size, C[i, j]) + h * _leading(size, curved, CP[j], C[i])
             la.add_to(size, bar.covariance[j], spread)
     steps.predict_bar(size, p.m, p.step[t], r.updates, r.kept, t, bar, g.m, work)
 
@@ -79,7 +91,8 @@ def _new_record(size: Size, p: Problem) -> Record:
     """Its notes are the predicted covariances."""
     q, n, (dates, series) = p.q, len(size), p.y.shape
     measured = q.d.shape == q.H.shape == (series,) and q.B.shape == (series, n)
-    steps.check_shapes(size, p, measured and q.C.shape == (series, n, n))
+    curved = len(q.C) == series and q.C.shape[1] <= q.C.shape[2] == n
+    steps.check_shapes(size, p, measured and curved)
     return steps.new_record(size, p.y, np.empty((dates, n, n)))
 
 

@@ -18,7 +18,10 @@ from zoo.statespace.sums import NONE
 
 
 class Dynamics(NamedTuple):
-    """x_t = c + T x_{t-1} + shock, with one version of c, T, Q and R per time step."""
+    """x_t = c + T x_{t-1} + shock, with one version of c, T, Q and R per time step.
+
+    R may have no matrices, for a constant covariance.
+    """
 
     c: Array
     T: Array
@@ -87,7 +90,7 @@ def check_shapes(size: Size, p: Problem, fits: bool) -> None:
         and len(p.step) == len(p.y)
         and m.c.shape[1] == m.a0.shape[0] == n
         and m.T.shape == m.Q.shape == (versions, n, n)
-        and m.R.shape == (versions, n, n, n)
+        and (m.R.shape == (versions, n, n, n) or m.R.shape == (versions, 0, n, n))
         and m.P0.shape == (n, n)
     ):
         raise ValueError("the system matrices do not match each other or the data in shape")
@@ -107,7 +110,7 @@ def predict(size: Size, m: Dynamics, k: int, u: Updates, kept: Array, t: int, wo
         la.multiply(size, m.T[k], u.covariance[t - 1], P)
         la.multiply(size, P, transposed, P)
         la.accumulate(size, P, 1.0, m.Q[k])
-        for j in range(len(size)):
+        for j in range(len(size) if m.R.shape[1] else 0):
             la.accumulate(size, P, a[j], m.R[k, j])
     return _is_definite(size, P, work[0])
 
@@ -183,7 +186,7 @@ def predict_bar(
         return
     pushed, transposed = work[0], work[1]
     la.accumulate(size, bar.Q[k], 1.0, covariance_bar)
-    for j in range(len(size)):
+    for j in range(len(size) if m.R.shape[1] else 0):
         la.accumulate(size, bar.R[k, j], u.centre[t, j], covariance_bar)
         products = zeros(size)
         for i in range(len(size)):

@@ -1,0 +1,1 @@
+"""The linear system whose errors persist, and whose volatilities drift."""
