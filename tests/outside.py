@@ -47,6 +47,29 @@ def money_market_quote(price, years):
     return 100 * (1 / price - 1) * 360 / (365 * years)
 
 
+def tvp_panel(seed, persistence=0.9, crisis=5.0, weeks=104, banks=6):
+    """Quotes whose errors follow an AR(1), with all volatilities times `crisis` for 15 weeks.
+
+    Also returns the true liquidity (date, tenor) in basis points, and which weeks those are.
+    """
+    rng, tenors = np.random.default_rng(seed), ("1m", "3m", "6m")
+    in_crisis = abs(np.arange(weeks) - weeks // 2) <= 7
+    scale = np.where(in_crisis, crisis, 1.0)[:, None]
+    liquidity = 0.3 + (0.02 * scale * rng.normal(size=(weeks, 3))).cumsum(axis=0)
+    phi = 0.4 + (0.005 * scale * rng.normal(size=(weeks, 1))).cumsum(axis=0)
+    columns = {f"ois:{tenor}": np.full(weeks, 2.0) for tenor in tenors}
+    for bank in range(banks):
+        cds = rng.lognormal(-0.5, 0.4) * np.exp(0.05 * rng.normal(size=(weeks, 1)).cumsum(axis=0))
+        errors = 0.03 * scale * rng.normal(size=(weeks, 3))
+        for t in range(1, weeks):
+            errors[t] = persistence * errors[t - 1] + (1 - persistence**2) ** 0.5 * errors[t]
+        for tenor, quotes in zip(tenors, (2 + liquidity + phi * cds + errors).T, strict=True):
+            columns |= {f"quote:sim{bank}:{tenor}": quotes, f"cds:sim{bank}:{tenor}": cds[:, 0]}
+    frame = pd.DataFrame(columns, pd.date_range("2007-01-05", periods=weeks, freq="7D"))
+    frame.attrs["simulated"] = True
+    return frame, 100 * liquidity, in_crisis
+
+
 @dataclass
 class AfnsPanel:
     frame: pd.DataFrame

@@ -13,6 +13,7 @@ from zoo.inference.graph import Evaluator
 from zoo.inference.sampler.sampling import Settings
 
 STORED_FIT = Path(__file__).parent / "stored" / "format-1" / "tvp-misreporting.nc"
+PAPER = {"errors": "paper"}
 FEW_BANKS = ("sim01", "sim05", "sim17")  # one leaves, one stays and one enters
 
 
@@ -31,7 +32,9 @@ def small_frame(model="tvp-misreporting"):
 
 
 def quick_fit(model, data, **settings):
-    """Too short to pass the diagnostics, which these tests do not need."""
+    """Too short to pass the diagnostics, which these tests do not need. Their data are simulated
+    with the paper's errors, so those are fitted unless the options say otherwise."""
+    settings["options"] = PAPER | settings.get("options", {})
     short = {"draws": 100, "tune": 150, "chains": 2, "paths": 100, "seed": 1, "progress": False}
     # Some models take far smaller steps, only to avoid the divergences that would fail them.
     short["target_accept"] = Settings.target_accept
@@ -56,7 +59,7 @@ def _small_system(name, **options):
 
 
 def _system(name, frame, options):
-    graph = graph_of(name, frame, None, options, False)
+    graph = graph_of(name, frame, None, PAPER | options, False)
     truth = small_simulation(name).parameters
     truth = truth.sel({d: list(graph.coords[d]) for d in ("bank", "series") if d in truth.dims})
     [(system, _)] = Evaluator(graph)({key: truth[key].values[None] for key in graph.sampled})

@@ -12,6 +12,7 @@ from zoo.support import compile_cache as _compile_cache
 from zoo.support import release as _release  # noqa: F401  (notes the source as it is now)
 
 if TYPE_CHECKING:
+    from zoo.api.band_tests import check_halves, check_hold_out
     from zoo.api.export import save_table, write_report
     from zoo.api.modelling import (
         build,
@@ -43,6 +44,8 @@ __all__ = [
     "ZooWarning",
     "build",
     "calibrate",
+    "check_halves",
+    "check_hold_out",
     "compare",
     "cross_validate",
     "demo",
@@ -68,6 +71,8 @@ _HOMES = {
     "Panel": "io.panel",
     "ZooWarning": "support.errors",
     "calibrate": "api.validation",
+    "check_halves": "api.band_tests",
+    "check_hold_out": "api.band_tests",
     "compare": "api.validation",
     "cross_validate": "api.validation",
     "demo": "api.showcase",

@@ -18,7 +18,7 @@ from samples import STORED_FIT
 
 import zoo
 from zoo.api import study_run as studies
-from zoo.api.validation import _fitted
+from zoo.api.validation import fitted_of
 from zoo.inference.sampler.progress import Progress
 from zoo.inference.sampler.sampling import Settings
 from zoo.inference.tasks import refit
@@ -229,7 +229,7 @@ def test_the_zoos_source_counts_as_it_was_imported(tmp_path):
 
 def names_of_unchanged_models():
     paths = sorted(STORED_FIT.parent.glob("*.nc"))
-    found = [_fitted(zoo.load(path)).problem.name("") for path in paths]
+    found = [fitted_of(zoo.load(path)).problem.name("") for path in paths]
     zoo.register(LocalLevel)
     return [*found, name(from_cell())]
 

@@ -19,7 +19,7 @@ from scipy import special, stats
 
 import zoo
 from zoo.api.modelling import graph_of
-from zoo.api.validation import _fitted
+from zoo.api.validation import fitted_of
 from zoo.evaluation import future
 from zoo.evaluation.comparison import serial_error
 from zoo.evaluation.scores import log_slopes, own_units, shared_units
@@ -75,7 +75,7 @@ def test_psis_agrees_with_brute_force(by):
 
 
 def test_psis_agrees_with_real_refits():
-    fitted, psis = _fitted(level_fit()), level_fit().loo().elpd_i.values
+    fitted, psis = fitted_of(level_fit()), level_fit().loo().elpd_i.values
     y = fitted.problem.model.observed.values
     for date in (0, 10, 23):
         problem = fitted.problem.blanking(np.arange(len(y))[:, None] == date)

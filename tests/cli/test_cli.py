@@ -9,6 +9,7 @@ from samples import STORED_FIT, small_frame
 
 import zoo
 
+PAPER = ("--set", "errors=paper")
 MODEL = "tvp-constant"
 
 
@@ -48,7 +49,7 @@ def test_simulate_then_data(cli, tmp_path):
 
 def test_a_failed_fit_is_saved_and_exits_3(cli, panel):
     small_frame().assign(**{"swap:5y": 4.0}).to_csv(panel)
-    done = cli("fit", MODEL, panel, "--out", "new/fit.nc", "--draws", 40, "--tune", 50)
+    done = cli("fit", MODEL, panel, "--out", "new/fit.nc", "--draws", 40, "--tune", 50, *PAPER)
     assert done.code == 3
     assert "FAILED" in done.err
     assert "cannot use: swap:5y" in done.err
@@ -61,7 +62,7 @@ def test_a_failed_fit_is_saved_and_exits_3(cli, panel):
 def test_a_converged_fit_exits_0(cli, panel):
     done = cli("fit", MODEL, panel, "--out", "fit.nc", "--seed", 1, "--set", "noise=common")
     assert (done.code, "PASSED" in done.err) == (0, True)
-    assert zoo.load("fit.nc").options == {"noise": "common"}
+    assert zoo.load("fit.nc").options == {"noise": "common", "errors": "robust"}
 
 
 def test_decompose_writes_the_documented_table(cli, tmp_path):

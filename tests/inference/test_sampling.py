@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pymc as pm
 import pytest
-from samples import STORED_FIT, quick_fit, small_fit, small_frame
+from samples import PAPER, STORED_FIT, quick_fit, small_fit, small_frame
 from scipy import stats
 
 import zoo
@@ -21,7 +21,7 @@ def test_a_seed_fixes_every_draw_whatever_the_cores():
 def test_both_samplers_find_the_posterior_that_quadrature_gives():
     """With one free parameter, the posterior is a one-dimensional integral."""
     known = {"distribution": "Fixed", "value": 0.03}
-    setup = {"priors": {"noise": known, "sigma_liquidity": known}}
+    setup = {"priors": {"noise": known, "sigma_liquidity": known}, "options": PAPER}
     model, grid = zoo.build(MODEL, small_frame(MODEL), **setup), np.linspace(1e-4, 0.2, 400)
     likelihood = model.compile_logp(model.observed_RVs, mode="FAST_COMPILE")
     points = model.rvs_to_transforms[model["sigma_phi"]].forward(grid).eval(mode="FAST_COMPILE")
@@ -36,7 +36,7 @@ def test_both_samplers_find_the_posterior_that_quadrature_gives():
 
 
 def test_pymc_samples_in_spawned_workers_as_in_one_process():
-    model = zoo.build(MODEL, small_frame(MODEL))
+    model = zoo.build(MODEL, small_frame(MODEL), options=PAPER)
     settings = {"tune": 20, "chains": 2, "nuts_sampler": "pymc", "random_seed": 1, "quiet": True}
     settings |= {"model": model, "compute_convergence_checks": False}
     spawned = pm.sample(10, cores=2, mp_ctx="spawn", **settings)["posterior"]["sigma_phi"]

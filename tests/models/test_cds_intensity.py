@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from samples import quick_fit, small_fit, small_frame, small_simulation
+from samples import PAPER, quick_fit, small_fit, small_frame, small_simulation
 
 import zoo
 from zoo.api.modelling import graph_of
@@ -25,7 +25,7 @@ def test_the_filters_prices_equal_the_formulas():
     spread = frame["interbank:12m"] - frame["ois:12m"]
     assert_allclose(simulation.components.sum("component").squeeze(), 100 * spread, atol=2e-3)
 
-    graph = graph_of(NAME, frame, None, None, False)
+    graph = graph_of(NAME, frame, None, PAPER, False)
     truth = {name: simulation.parameters[name].values[None] for name in graph.sampled}
     [(system, kept)] = Evaluator(graph)(truth)
     assert_allclose(system.signal(simulation.states.values), graph.model.observed, atol=1e-5)

@@ -246,7 +246,7 @@ def test_swap_spread_converts_libor_alone_and_pays_coupons_twice_a_year():
 
 
 def at_parameters(name, frame, parameters, **options):
-    graph = graph_of(name, frame, None, options, True)
+    graph = graph_of(name, frame, None, {"errors": "paper"} | options, True)
     shapes = {key: graph.parameters[key].type.shape for key in graph.sampled}
     values = {key: np.broadcast_to(parameters[key], shape)[None] for key, shape in shapes.items()}
     [(system, kept)] = Evaluator(graph)(values)

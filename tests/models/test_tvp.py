@@ -5,7 +5,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from samples import STORED_FIT, small_frame
+from samples import PAPER, STORED_FIT, small_frame
 from scipy import optimize, stats
 
 import zoo
@@ -88,7 +88,7 @@ def test_likelihood_equals_equation_10_written_as_a_gaussian_process(name):
 
     fixed = {key: {"distribution": "Fixed", "value": value} for key, value in values.items()}
     for noise in ("common", "tenor", "series"):
-        model = zoo.build(name, frame, priors=fixed, options={"noise": noise})
+        model = zoo.build(name, frame, priors=fixed, options=PAPER | {"noise": noise})
         assert model.observedlogp.eval(mode="FAST_COMPILE") == pytest.approx(expected, rel=1e-10)
 
 

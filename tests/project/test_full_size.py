@@ -1,4 +1,4 @@
-"""Every claim of docs/results.md, on real data and at full size. `pytest -m slow -s` prints them.
+"""The claims of docs/results.md, with the papers' errors. `pytest -m slow -s` prints them.
 
 With ZOO_KEEP_FITS set to a folder, fits are kept there and used again: empty it when code changes.
 """
@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from published import mismatch
+from samples import PAPER
 
 import zoo
 from zoo.io.study.study_file import load_study
@@ -45,6 +46,7 @@ def sample(model, data, seed=1, settings=None, **options):
     kept = (folder := os.environ.get("ZOO_KEEP_FITS")) and Path(folder) / f"{name}.nc"
     if kept and kept.exists():
         return zoo.load(kept)
+    options = PAPER | options
     result = zoo.fit(model, data, seed=seed, options=options, progress=False, **settings or {})
     print(f"\n{result}\n{result.tree.attrs['seconds']}", *result.notes, sep="\n")
     if kept:
@@ -351,7 +353,7 @@ def test_the_generating_model_wins_or_ties(names, periods, options):
     short = {"chains": 2, "tune": 500, "draws": 600, "paths": 10, "progress": False}
     for true, seed in itertools.product(names, (1, 2, 3)):
         panel = zoo.simulate(true, seed=seed, periods=periods).panel
-        fits = [zoo.fit(name, panel, options=options, seed=seed, **short) for name in names]
+        fits = [zoo.fit(name, panel, options=PAPER | options, seed=seed, **short) for name in names]
         lead, error = difference(*sorted(fits, key=lambda result: result.model != true))
         print(f"{true}, seed {seed}: {lead:+.1f} (se {error:.1f})")
         assert max(result.diagnostics.rhat for result in fits) <= 1.05

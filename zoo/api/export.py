@@ -16,7 +16,7 @@ from zoo.api import modelling
 from zoo.api.result import Fit, Fits
 from zoo.api.validation import Comparison
 from zoo.evaluation import comparison
-from zoo.inference.priors import Priors, load_priors
+from zoo.inference.priors import Priors, error_priors, load_priors
 from zoo.inference.sampler.progress import Progress
 from zoo.io.checks import coverage
 from zoo.models import registry
@@ -27,6 +27,7 @@ from zoo.report.labels import with_warning
 from zoo.report.latex import latex_text
 from zoo.summaries import answer
 from zoo.summaries.bands import Result, check_prob, to_table
+from zoo.summaries.shared import VOLATILITY
 from zoo.summaries.tables import Window
 from zoo.support.errors import InputError
 from zoo.support.files import PathLike, check_writable, csv_text, write_text
@@ -97,6 +98,14 @@ class _Chapter:
     predictive: pd.DataFrame | None = None
     featured: list[Picture] = field(default_factory=list)
     not_drawn: list[str] = field(default_factory=list)
+    tests: list[tuple[str, pd.DataFrame, Picture]] = field(default_factory=list)
+    is_refuted: bool = False
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """Without those of the robust errors, where the fit has the paper's."""
+        idle = [] if self.fit.options.get("errors") == "robust" else list(error_priors())
+        return self.fit.priors.to_frame().drop(index=idle, errors="ignore").reset_index()
 
 
 def _chapter(name: str, fit: Fit, windows: Mapping[str, Window], prob: float) -> _Chapter:
@@ -131,13 +140,13 @@ def _add_featured(chapter: _Chapter, prob: float) -> None:
     if fit.model not in registry.names():
         chapter.not_drawn.append(f"No figures: the code of {fit.model} is not registered.")
         return
-    for name in fit._model.featured:
+    for name in (*fit._model.featured, *({VOLATILITY} & set(fit._outputs()))):
         try:
             figure = fit.plot_bands(name, prob=prob)
         except InputError as error:
             chapter.not_drawn.append(f"No figure of {name}: {error}")
         else:
-            chapter.featured.append(picture(figure, fit._model.outputs()[name].meaning))
+            chapter.featured.append(picture(figure, fit._outputs()[name].meaning))
     if not fit._model.featured:
         chapter.not_drawn.append(f"{fit.model} has no figures of its own.")
 
@@ -163,6 +172,27 @@ def _add_trust(chapter: _Chapter, check: bool) -> None:
         chapter.findings = [f"The priors and the model's fit could not be checked: {error}"]
     else:
         chapter.findings, chapter.predictive = found.sentences, found.predictive.reset_index()
+
+
+def _add_tests(chapter: _Chapter, refit: bool | None, progress: bool) -> None:
+    from zoo.api import band_tests
+
+    fit = chapter.fit
+    for name in band_tests.TESTS:
+        found = None
+        with suppress(InputError):  # it has no banks, too few draws, or no code at hand
+            found = (
+                band_tests.run(fit, name, None, None, progress)
+                if refit
+                else band_tests.finished(fit, name)
+            )
+        if found is not None:
+            drawn = picture(found.plot(), f"The {name} test.")
+            chapter.tests.append((str(found), found.table.round(2).reset_index(), drawn))
+            chapter.findings.append(str(found))
+            chapter.is_refuted |= found.verdict == "failed"
+    if chapter.is_refuted and fit.diagnostics.ok:
+        chapter.trust = f"Not its bands, which failed a test on these data. {chapter.trust}"
 
 
 def _comparison(group: dict[str, Fit], prob: float) -> dict[str, object]:
@@ -210,12 +240,14 @@ def write_report(
     events: Mapping[str, Window] | None = None,
     prob: float = 0.9,
     check: bool = True,
+    refit: bool | None = None,
     progress: bool = True,
 ) -> None:
     """Write one self-contained HTML file on one or more fits, with the answer first.
 
     `events` are windows `{name: (start, end)}`, by default those of each model's paper. `check`
-    runs `Fit.check`, which takes most of the time.
+    runs `Fit.check`, which takes most of the time. `refit` runs the hold-out and halves tests; by
+    default they are shown if an earlier run has stored their refits.
     """
     check_prob(prob)
     check_writable(out)
@@ -228,6 +260,8 @@ def write_report(
         chapter = _chapter(name, fit, fit._paper_events() if events is None else events, prob)
         _add_featured(chapter, prob)
         _add_trust(chapter, check)
+        if refit is not False:
+            _add_tests(chapter, refit, progress)
         chapters.append(chapter)
     groups = comparison.comparable_groups({name: fit.tree for name, fit in named.items()})
     spreads = dict.fromkeys(fit.tree.attrs["spread"] for fit in named.values())

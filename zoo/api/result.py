@@ -18,9 +18,9 @@ from zoo.inference.sampler.progress import Progress
 from zoo.io.panel import Panel
 from zoo.io.series import tenor_years
 from zoo.models import registry
-from zoo.models.base import Model
+from zoo.models.base import Model, Output
 from zoo.models.options import former_values, option_values, output_options, parse_options
-from zoo.summaries import answer, tables
+from zoo.summaries import answer, shared, tables
 from zoo.summaries import forecast as forecasts
 from zoo.summaries.bands import bands, check_prob, labelled, with_residual
 from zoo.support.cores import available_cores
@@ -97,7 +97,9 @@ class Fit:
                 f"this needs the code of the model '{self.model}', which is not built in. Import "
                 "the file that defines it, and pass its class to zoo.register."
             )
-        return self._kind(self.panel, self._parsed_options({}))
+        model = self._kind(self.panel, self._parsed_options({}))
+        model.outlier_terms = self.tree["constant_data"].to_dataset().get("outlier_terms")
+        return model
 
     @property
     def _kind(self) -> type[Model]:
@@ -164,19 +166,42 @@ class Fit:
         check_prob(prob)
         posterior = self.tree["posterior"].to_dataset()
         helpers = [f"{name}_{kind}" for name in self.priors for kind in ("above_floor", "variance")]
-        shown = posterior.drop_vars([n for n in helpers if n not in self.priors], errors="ignore")
+        hidden = [name for name in (*helpers, "volatility_waves") if name not in self.priors]
+        shown = posterior.drop_vars(hidden, errors="ignore")
         table = az.summary(shown, ci_prob=prob, ci_kind="eti", round_to="none")
         return labelled(pd.DataFrame(table).rename_axis("parameter"), self._labels())
 
     def outputs(self) -> pd.DataFrame:
         """The names that `of` takes, with their units and meanings."""
         rows = [(COMPONENTS, "bp", f"The parts of the spread: {self.tree.attrs['spread']}.")]
-        rows += [(name, out.unit, out.meaning) for name, out in self._model.outputs().items()]
+        rows += [(name, out.unit, out.meaning) for name, out in self._outputs().items()]
         return pd.DataFrame(rows, columns=["output", "unit", "meaning"]).set_index("output")
 
+    def _outputs(self) -> dict[str, Output]:
+        own = self._model.outputs()
+        return own | {
+            key: out for key, out in shared.outputs(self._model).items() if key not in own
+        }
+
     def _check_output(self, of: str, *also: str) -> None:
-        if of not in (COMPONENTS, *also) and of not in self._model.outputs():
-            raise unknown("output", of, [COMPONENTS, *also, *self._model.outputs()], self.model)
+        if of not in (COMPONENTS, *also) and of not in self._outputs():
+            if of == shared.VOLATILITY:
+                raise InputError(
+                    "this fit has constant volatilities. Fit with --set errors=robust."
+                )
+            raise unknown("output", of, [COMPONENTS, *also, *self._outputs()], self.model)
+
+    def _path_numbers(self) -> np.ndarray:
+        """Of the draws that have a state path."""
+        paths, sizes = self.tree["paths"].to_dataset(), self.tree["posterior"].sizes
+        where = (paths["of_chain"], paths["of_draw"])
+        return np.ravel_multi_index(where, (sizes["chain"], sizes["draw"]))
+
+    def outliers(self) -> pd.DataFrame:
+        """The values that the fit discounted, as the panel quotes them."""
+        model = self._model
+        quoted = model.as_quoted(model.observed).where(model.outlier_cells() != 0)
+        return labelled(quoted.to_series().dropna().to_frame("value"), self._labels())
 
     def _labelled(self, values: xr.DataArray, of: str) -> xr.DataArray:
         if of == COMPONENTS:
@@ -184,7 +209,7 @@ class Fit:
         elif of == forecasts.SERIES:
             title, unit = of, "as in the panel"
         else:
-            title, unit = of.replace("_", " "), self._model.outputs()[of].unit
+            title, unit = of.replace("_", " "), self._outputs()[of].unit
         ordered = values.transpose("sample", "date", ..., missing_dims="ignore").rename(of)
         return ordered.drop_attrs().assign_attrs(self._labels(), output=of, title=title, unit=unit)
 
@@ -193,12 +218,16 @@ class Fit:
         self._check_output(of)
         if of == COMPONENTS:
             return self._labelled(with_residual(self.tree[COMPONENTS].to_dataset()), of)
+        if of not in self._model.outputs():
+            model, predictable = self._model.for_blanks()
+            found = self._outputs()[of].compute(self._posterior(model), self._path_numbers())
+            return self._labelled(found.where(predictable) if of == shared.FILLED else found, of)
         paths, posterior = (self.tree[group].to_dataset() for group in ("paths", "posterior"))
         joint = store.with_parameters(paths, posterior)
         return self._labelled(self._model.outputs()[of].compute(self._model, joint), of)
 
     def _has_mean(self, of: str) -> bool:
-        return of in (COMPONENTS, forecasts.SERIES) or self._model.outputs()[of].has_mean
+        return of in (COMPONENTS, forecasts.SERIES) or self._outputs()[of].has_mean
 
     def bands(self, of: str = COMPONENTS, *, prob: float = 0.9) -> xr.Dataset:
         """`mean`, `lower`, `median` and `upper` of an output. The band is equal-tailed."""
@@ -244,9 +273,7 @@ class Fit:
         check_prob(prob)
         self._check_output(of, forecasts.SERIES)
         model = type(self._model)(forecasts.extend(self.panel, horizon), self._model.options)
-        posterior, paths = self._posterior(self._model), self.tree["paths"].to_dataset()
-        numbers = np.ravel_multi_index((paths["of_chain"], paths["of_draw"]), posterior.shape)
-        longer, laws = posterior.extended(model, numbers)
+        longer, laws = self._posterior(self._model).extended(model, self._path_numbers())
         draws = forecasts.forecast(longer, of)
         if "date" not in draws.dims:
             raise InputError(f"'{of}' has no dates to forecast. Choose an output that has.")

@@ -132,14 +132,14 @@ def compare(fits: Fits) -> pd.DataFrame:
     return result.table
 
 
-def _runner(progress: bool, scheduler: str | None, workers: int | None) -> Runner:
+def runner_of(progress: bool, scheduler: str | None, workers: int | None) -> Runner:
     from zoo.inference.sampler.sampling import check_count
 
     check_count("workers", workers := available_cores() if workers is None else workers, 1)
     return Runner(Progress(progress), workers, scheduler)
 
 
-def _fitted(fit: Fit) -> "Fitted":
+def fitted_of(fit: Fit) -> "Fitted":
     from zoo.evaluation.scores import Fitted
     from zoo.inference.sampler.sampling import Settings
     from zoo.inference.tasks.refit import Problem
@@ -182,8 +182,8 @@ def cross_validate(
         raise InputError("--horizon and --start are for forecasts. Add --by future.")
     check_count("refits", refits, 0)
     check_count("horizon", horizon, 1)
-    runner = _runner(progress, scheduler, workers)
-    fitted = {name: _fitted(fit) for name, fit in named.items()}
+    runner = runner_of(progress, scheduler, workers)
+    fitted = {name: fitted_of(fit) for name, fit in named.items()}
     models, notes = {name: f.problem.model for name, f in fitted.items()}, []
     if on is None:
         comparison.check_comparable({name: fit.tree for name, fit in named.items()})
@@ -247,7 +247,8 @@ def calibrate(
     check_count("tune", tune, 10)
     if data is None:
         simulation = modelling.simulate(model, seed=seed, periods=periods or 52)
-        data, options = simulation.panel, simulation.options | dict(options or {})
+        layout = {key: value for key, value in simulation.options.items() if key != "errors"}
+        data, options = simulation.panel, layout | dict(options or {})
     elif periods is not None:
         raise InputError("--periods is for a simulated layout. Give it or data, not both.")
     graph = modelling.graph_of(model, data, priors, options, True)
@@ -266,4 +267,4 @@ def calibrate(
     problem = Problem(
         graph.model, graph.priors, Settings(**graph.model.sampler_settings() | chosen)
     )
-    return calibration.calibrate(problem, replicates, _runner(progress, scheduler, workers))
+    return calibration.calibrate(problem, replicates, runner_of(progress, scheduler, workers))

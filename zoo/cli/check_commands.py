@@ -99,12 +99,63 @@ def compare(
         save(result.plot_bands(component, prob=prob), plot_bands)
 
 
+def _test_bands(
+    file: Path,
+    names: list[str],
+    out: Path | None,
+    plot: Path | None,
+    scheduler: str | None,
+    workers: int | None,
+) -> None:
+    from zoo.api import band_tests
+    from zoo.report.plots import check_format, save
+
+    if len(names) > 1 and (out or plot):
+        raise InputError("--out and --plot take one test. Run --hold-out and --halves in turn.")
+    if plot is not None:
+        check_format(plot)
+        check_out(plot, file)
+    fit, passed = open_fit(file, out), True
+    for name in reversed(names):  # the halves first, as they may be refused
+        result = band_tests.run(fit, name, scheduler, workers, True)
+        emit(result.table, None, f"The {name} test. Widths and scores are in basis points")
+        print(f"\n{result}\n")
+        passed &= result.ok
+    if out is not None:
+        emit(result.table, out)
+    if plot is not None:
+        save(result.plot(), plot)
+        say(f"Wrote {plot}.")
+    if not passed:
+        raise typer.Exit(FAILED_DIAGNOSTICS)
+
+
 @app.command()
 def check(
     file: FitFile,
-    out: Annotated[Path | None, Option(help="Write all sensitivities as CSV.")] = None,
+    out: Annotated[
+        Path | None, Option(help="Write all sensitivities, or a test's table, as CSV.")
+    ] = None,
+    hold_out: Annotated[
+        bool, Option("--hold-out", help="Blank blocks of weeks, refit, and score their bands.")
+    ] = False,
+    halves: Annotated[
+        bool, Option("--halves", help="Refit to halves of the banks, and compare their bands.")
+    ] = False,
+    plot: Annotated[Path | None, Option(help="Draw the test: a PNG, SVG or PDF file.")] = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
 ) -> None:
-    """Say how far a fit's answers rest on its priors, and whether the model fits."""
+    """Say how far a fit's answers rest on its priors, and whether the model fits.
+
+    With --hold-out or --halves, test its bands by refits instead, and exit 3 unless they pass.
+    """
+    names = ["hold-out"] * hold_out + ["halves"] * halves
+    if names:
+        _test_bands(file, names, out, plot, scheduler, workers)
+        return
+    if plot is not None:
+        raise InputError("--plot draws a test of the bands. Add --hold-out or --halves.")
     result = open_fit(file, out).check()
     table = result.sensitivity
     parameters = table[table["kind"] == "parameter"].nlargest(SHOWN_ROWS, "prior_sensitivity")

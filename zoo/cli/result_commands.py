@@ -38,6 +38,12 @@ def outputs(file: FitFile) -> None:
 
 
 @app.command()
+def outliers(file: FitFile, out: Out = None) -> None:
+    """List the values that a fit discounted, as CSV."""
+    emit(open_fit(file, out).outliers(), out)
+
+
+@app.command()
 def decompose(file: FitFile, prob: Prob = 0.9, out: Out = None) -> None:
     """Bands of the spread's components, in basis points, as CSV."""
     emit(open_fit(file, out).decompose(prob), out)
@@ -132,8 +138,13 @@ def report(
     event: Events = None,
     prob: Prob = 0.9,
     check: Annotated[bool, Option(help="Include the findings of `zoo check`.")] = True,
+    refit: Annotated[
+        bool | None,
+        Option(help="Run the hold-out and halves tests. By default, show them if they were run."),
+    ] = None,
 ) -> None:
     """Write one HTML file with the answer, figures, comparison, diagnostics, priors and data."""
     check_out(out, *files)
-    zoo.write_report(files, out, title=title, events=windows_of(event), prob=prob, check=check)
+    windows = windows_of(event)
+    zoo.write_report(files, out, title=title, events=windows, prob=prob, check=check, refit=refit)
     say(f"Wrote {out}.")

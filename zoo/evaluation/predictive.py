@@ -79,7 +79,8 @@ def predictive_checks(posterior: Posterior, prior: PriorDraws) -> pd.DataFrame:
 def loo_pit(posterior: Posterior) -> np.ndarray:
     """Each cell's rank in its predictive given all other cells; at most 5000, evenly spaced."""
     y = posterior.y
-    cells = evenly_spaced(np.flatnonzero(np.isfinite(y)), _PIT_CELLS)
+    trusted = np.isfinite(y) & (posterior.graph.model.outlier_cells() == 0)
+    cells = evenly_spaced(np.flatnonzero(trusted), _PIT_CELLS)
 
     def compute(draw: Draw) -> list[np.ndarray]:
         residuals = draw.system.deletion_residuals(y).ravel()[cells]

@@ -13,6 +13,7 @@ from zoo.inference import paths as path_draws
 from zoo.inference.continuation import condensed, time_dims
 from zoo.inference.paths import Draw, Posterior
 from zoo.inference.prior_draws import PriorDraws
+from zoo.inference.robust_errors import WAVES
 from zoo.inference.store import with_parameters
 from zoo.models.base import Model
 
@@ -66,7 +67,9 @@ def sensitivity(posterior: Posterior, tree: xr.DataTree, prior: PriorDraws) -> p
     paths = with_parameters(stored, posterior.draws)
     where = (stored["of_chain"].values, stored["of_draw"].values)
     numbers = np.ravel_multi_index(where, posterior.shape)
-    latent = [name for name in posterior.graph.conditional if time_dims(paths[name])]
+    latent = [
+        name for name in posterior.graph.conditional if name == WAVES or time_dims(paths[name])
+    ]
     names = [name for name in posterior.graph.sampled if name not in latent]
     main = answers(model, paths)
     after = main.merge(condensed(paths[names]))

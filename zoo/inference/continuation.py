@@ -68,8 +68,11 @@ def continued(
     shape = (draws.sizes["chain"], draws.sizes["draw"])
     values: dict[Tensor, Array] = {}
     for variable in model.free_RVs:  # each comes after those that it depends on
-        known = draws[variable.name].values.reshape(-1, *draws[variable.name].shape[2:])
-        if _grows(model, draws[variable.name]):
+        if is_new := variable.name not in draws:  # it has entries only after the sample
+            known = np.empty((shape[0] * shape[1], *[0] * variable.ndim))
+        else:
+            known = draws[variable.name].values.reshape(-1, *draws[variable.name].shape[2:])
+        if is_new or _grows(model, draws[variable.name]):
             law = laws.get(variable.name) or independent(variable)
             inputs = {earlier: earlier.type() for earlier in values}
             given = pm.compile(
@@ -94,9 +97,11 @@ def time_dims(values: xr.DataArray) -> list[str]:
 
 
 def condensed(parameters: xr.Dataset) -> xr.Dataset:
-    """With each dimension of time cut to two entries, `mean` and `last`, to fit in a table."""
+    """With each dimension of time cut to two entries, `mean` and `last`, to fit in a table.
+    Of a volatility's waves, the longest and the shortest stay."""
 
     def condense(values: xr.DataArray) -> xr.DataArray:
+        values = values.isel(wave=[0, -1], missing_dims="ignore")
         for dim in time_dims(values):
             both = xr.concat([values.mean(dim), values.isel({dim: -1}, drop=True)], f"over_{dim}")
             values = both.assign_coords({f"over_{dim}": ["mean", "last"]})

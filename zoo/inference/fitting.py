@@ -11,7 +11,8 @@ import xarray as xr
 
 from zoo.inference import paths, store
 from zoo.inference.graph import OBSERVED, Graph
-from zoo.inference.sampler import rivals, sampling
+from zoo.inference.robust_errors import OUTLIER_TERMS
+from zoo.inference.sampler import outliers, rivals, sampling
 from zoo.inference.sampler.diagnostics import MIN_ESS, diagnose
 from zoo.inference.sampler.progress import Progress
 from zoo.inference.store import with_parameters
@@ -78,7 +79,10 @@ def finish(
         found = rivals.assess(
             search, settings.chains, components, of_chain, settings.seed, settings.cores
         )
-    findings = found.notes + conditioning + model.findings(joint)
+    findings = found.notes + conditioning + outliers.notes(posterior) + model.findings(joint)
+    constants = model.panel.to_xarray().rename(series="column").to_dataset()
+    if model.outlier_terms is not None:
+        constants[OUTLIER_TERMS] = model.outlier_terms
     for note in findings:
         progress.say(f"Note: {note}")
     tree = xr.DataTree.from_dict(
@@ -88,7 +92,7 @@ def finish(
             "log_likelihood": xr.Dataset({OBSERVED: leave_one_out}),
             "one_step_log_likelihood": xr.Dataset({OBSERVED: one_step}),
             "observed_data": xr.Dataset({OBSERVED: model.observed}),
-            "constant_data": model.panel.to_xarray().rename(series="column").to_dataset(),
+            "constant_data": constants,
             "paths": drawn,
             "components": components,
         }

@@ -1,6 +1,7 @@
 """Build a model's PyMC graph from its priors, and evaluate its system at given parameters."""
 
 from collections.abc import Mapping
+from copy import copy
 from functools import partial
 from typing import Any
 
@@ -14,8 +15,10 @@ from pytensor.graph import Constant, vectorize_graph
 from zoo.inference.continuation import Law
 from zoo.inference.functions import interpret_function, observations
 from zoo.inference.priors import Prior, Priors
+from zoo.inference.robust_errors import OUTLIER_TERMS, with_robust_errors
 from zoo.inference.transforms import Softplus
 from zoo.models.base import Model, Tensor
+from zoo.models.options import asks_for_robust_errors
 from zoo.statespace.kernels.compiled import Array
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.sampled_path import continued_path, sampled_path
@@ -43,12 +46,28 @@ class Graph:
         }
         with pm.Model(coords=self.coords, model=None) as self.pymc:
             self.system = model.system(self)
+            if asks_for_robust_errors(model.options):
+                self.system = with_robust_errors(self, self.system)
             cells = model.observed
             reads_cells = type(model).simulated_as is not Model.simulated_as
             check = partial(_check_cells, model.name, cells, model.has_regressors, reads_cells)
             y = observe(OBSERVED, self.system, cells.values, ("date", "series"), check=check)
             # Through `y` and not its data, so that they follow `pm.observe` too.
             model.restrictions(self, self.system, *filled_and_mask(y))
+
+    def add_coords(self, **coords: Any) -> None:
+        self.coords |= coords
+        self.pymc.add_coords(coords)
+
+    def discount(self, terms: Array) -> None:
+        """Set the log densities (date, series) of outliers, with zero in other cells.
+
+        A blank cell keeps the term that it had, by which a refit scores the value held out.
+        """
+        terms = np.where(self.model.observed.isnull(), self.model.outlier_cells(), terms)
+        self.model = copy(self.model)
+        self.model.outlier_terms = self.model.observed.copy(data=terms)
+        self.pymc[OUTLIER_TERMS].set_value(terms)
 
     def _prior(self, name: str) -> Prior:
         if name not in self.priors:
@@ -62,9 +81,9 @@ class Graph:
             self.dims[name] = dims
         return self.parameters[name]
 
-    def pooled(self, name: str, mean: Tensor, sd: Tensor, *dims: str) -> Tensor:
+    def pooled(self, name: str, mean: Tensor, sd: Tensor, *dims: str, **settings: Any) -> Tensor:
         shape = tuple(len(self.coords[dim]) for dim in dims)
-        self.parameters[name] = pm.Normal(name, mean, sd, dims=dims, shape=shape)
+        self.parameters[name] = pm.Normal(name, mean, sd, dims=dims, shape=shape, **settings)
         self.dims[name] = dims
         self.conditional.append(name)
         return self.parameters[name]

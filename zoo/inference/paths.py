@@ -75,6 +75,7 @@ class Posterior:
     def extended(self, model: Model, numbers: Array) -> tuple["Posterior", list[str]]:
         """These draws, as one chain, for the same model on a panel with empty dates added.
         Also a sentence on how each parameter that runs over time goes on."""
+        model.outlier_terms = self.graph.model.outlier_terms
         graph = Graph(model, self.graph.priors)
         chain, draw = (xr.Variable("picked", at) for at in np.unravel_index(numbers, self.shape))
         picked = self.draws.isel(chain=chain, draw=draw).drop_vars(["chain", "draw"])

@@ -123,7 +123,15 @@ def parse_priors(tables: Mapping[str, Any], source: str) -> Priors:
 def load_priors(model: str, overrides: Overrides = None) -> Priors:
     """A model's defaults under the overrides: a file, a preset's name, or a mapping like a file."""
     path = registry.priors_path(model)
-    return override(model, parse_priors(read_toml(path), str(path)), overrides)
+    own = parse_priors(read_toml(path), str(path))
+    shared = {name: prior for name, prior in error_priors().items() if name not in own}
+    return override(model, Priors({**own, **shared}), overrides)
+
+
+def error_priors() -> Priors:
+    """Those of `errors=robust`, which all models share."""
+    path = bundled("priors") / "shared" / "errors.toml"
+    return parse_priors(read_toml(path), str(path))
 
 
 def override(model: str, defaults: Priors, overrides: Overrides, place: str = "") -> Priors:

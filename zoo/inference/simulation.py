@@ -6,21 +6,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import xarray as xr
+from pytensor.graph import graph_replace
 
 from zoo.inference import paths
 from zoo.inference.graph import Evaluator, Graph
 from zoo.inference.priors import load_priors
+from zoo.inference.robust_errors import WAVES
 from zoo.io.panel import Panel
 from zoo.io.read import read
 from zoo.io.simulated import write_panel
 from zoo.models import registry
-from zoo.models.options import option_values, parse_options
+from zoo.models.options import asks_for_robust_errors, option_values, parse_options
 from zoo.support.errors import InputError, unknown
 from zoo.support.files import PathLike
 
 DECIMALS = 5
 """Of a simulated cell in percent: a five-hundredth of the noise floor."""
+_ROBUST_TRUTH = {"error_memory": 0.15, "volatility_step": 0.1}
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +51,19 @@ class Simulation:
 
 
 def _true_parameters(
-    graph: Graph, defaults: Mapping[str, Any], given: Mapping[str, Any]
+    graph: Graph, defaults: Mapping[str, Any], given: Mapping[str, Any], rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
-    name, truth = graph.model.name, {}
+    name, truth = graph.model.name, dict[str, np.ndarray]()
     for key in given:
         if key not in graph.sampled:
             raise unknown("parameter", key, graph.sampled, name)
+    defaults = {**_ROBUST_TRUTH, **defaults}
     for key in graph.sampled:
+        if key == WAVES and key not in given:
+            step = graph.parameters["volatility_step"]
+            known = {step: truth[step.name]} if step.name in truth else {}
+            waves = graph_replace(graph.parameters[key], known, strict=False)
+            defaults[key] = pm.draw(waves, random_seed=rng, mode="FAST_COMPILE")
         shape = graph.parameters[key].type.shape
         try:
             truth[key] = np.broadcast_to(np.asarray({**defaults, **given}[key], "float64"), shape)
@@ -77,13 +87,15 @@ def simulate(
         scenario = model_class.scenario(periods or model_class.default_periods, rng)
     except NotImplementedError:
         raise InputError(f"{name} cannot be simulated. Give its class a `scenario`.") from None
-    settings = parse_options(model_class.Options, {**scenario.options, **options}, name)
+    # A scenario's true values are those of its paper's model.
+    usual = {"errors": "paper"} if asks_for_robust_errors(model_class.Options) else {}
+    settings = parse_options(model_class.Options, {**usual, **scenario.options, **options}, name)
     source = f"a simulation of {name}"
     layout = Panel(read(scenario.panel).frame, source, simulated=True)
     model = model_class(layout, settings)
     graph = Graph(model, load_priors(name))
 
-    truth = _true_parameters(graph, scenario.parameters, parameters)
+    truth = _true_parameters(graph, scenario.parameters, parameters, rng)
     [(system, kept)] = Evaluator(graph)({key: value[None] for key, value in truth.items()})
     no_data = np.full(model.observed.shape, np.nan)
     system, drawn_unknowns = system.resolve(no_data, rng)

@@ -16,6 +16,7 @@ from zoo.inference.functions import interpret_function, with_derived
 from zoo.inference.graph import OBSERVED, Graph
 from zoo.inference.paths import evenly_spaced
 from zoo.inference.priors import Priors
+from zoo.inference.robust_errors import OUTLIER_TERMS
 from zoo.inference.sampler.progress import Progress
 from zoo.inference.sampler.sampling import STATISTICS, Sampled, Settings
 from zoo.models.base import Model
@@ -181,6 +182,8 @@ def _check_density(model: pm.Model, draws: xr.Dataset, recorded: Array) -> None:
 
 def _notes(model: pm.Model, posterior: xr.Dataset) -> list[str]:
     notes = []
+    if OUTLIER_TERMS in model:
+        notes.append("No value was discounted as an outlier, since only zoo.fit looks for those.")
     if (np.diff(posterior["draw"]) > 1).any():
         notes.append("The trace was thinned, so the verdict sees no divergence in dropped draws.")
     known = {*model.named_vars, *(value.name for value in model.value_vars)}

@@ -1,4 +1,4 @@
-"""How a scale parameter is mapped to the real line for the sampler. The prior is unchanged."""
+"""How a parameter is mapped to the real line for the sampler. The prior is unchanged."""
 
 import numpy as np
 import pytensor.tensor as pt
@@ -27,3 +27,22 @@ class Softplus(Transform):
 
     def log_jac_det(self, value: Tensor, *_: Tensor) -> Tensor:
         return np.log(self.knee) - pt.softplus(-value)
+
+
+class PartlyCentred(Transform):
+    """For a zero-mean normal whose deviation s is a parameter, and that the data measure with a
+    standard error near one: value = u s / sqrt(1 + s^2).
+
+    u then has a posterior deviation near one whatever s is, so there is no funnel at either end.
+    """
+
+    name = "partly_centred"
+
+    def forward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return value * pt.sqrt(1 + inputs[-1] ** -2)
+
+    def backward(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return value / pt.sqrt(1 + inputs[-1] ** -2)
+
+    def log_jac_det(self, value: Tensor, *inputs: Tensor) -> Tensor:
+        return -0.5 * pt.log1p(inputs[-1] ** -2) * pt.ones_like(value)

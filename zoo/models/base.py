@@ -2,19 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from zoo.io.panel import Panel
 from zoo.io.series import Series
-from zoo.models.hooks import ReportHooks, SamplerHooks, SimulationHooks
+from zoo.models.hooks import ErrorHooks, ReportHooks, SamplerHooks, SimulationHooks
 from zoo.models.hooks import Scenario as Scenario
+from zoo.models.options import with_errors_option
 from zoo.models.parameters import Parameters as Parameters
 from zoo.models.parameters import Tensor as Tensor
 from zoo.support.errors import InputError
@@ -55,7 +56,7 @@ class NoOptions:
     """For a model that has none."""
 
 
-class Model(SamplerHooks, ReportHooks, SimulationHooks, ABC):
+class Model(SamplerHooks, ErrorHooks, ReportHooks, SimulationHooks, ABC):
     """One model applied to one panel. A subclass writes three methods.
 
     `__init__` takes data from the panel, `system` states the equations, and `components` names the
@@ -87,6 +88,14 @@ class Model(SamplerHooks, ReportHooks, SimulationHooks, ABC):
     series_labels: Mapping[str, Sequence[str]] = MappingProxyType({})
     """By dimension, each observed series' label, such as its bank. A series' own name already
     gives its `role`, `name` and `tenor`."""
+    _has_regressors_on: NDArray[np.bool_] | None = None
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if not cls.__module__.startswith("zoo.models.") and "default_errors" not in vars(cls):
+            cls.default_errors = "paper"  # what its author tested it with
+        if is_dataclass(cls.Options):
+            cls.Options = with_errors_option(cls.Options, cls.default_errors, cls)
 
     def __init__(self, panel: Panel, options: Any) -> None:
         self.panel, self.options = panel, options
@@ -132,7 +141,29 @@ class Model(SamplerHooks, ReportHooks, SimulationHooks, ABC):
         self.observed, self.total = (a.where(values.notnull()) for a in (self.observed, self.total))
         self.used.append(str(series))
         self.has_regressors = True
+        known = self._has_regressors_on
+        self._has_regressors_on = values.notnull().values & (True if known is None else known)
         return values
+
+    def for_blanks(self) -> tuple[Self, NDArray[np.bool_]]:
+        """This model with any regressors of its blank cells, and which cells it can predict."""
+        if self._has_regressors_on is not None:
+            return self, np.broadcast_to(self._has_regressors_on[:, None], self.observed.shape)
+        return self, self.observed.notnull().values | (not self.has_regressors)
+
+    def as_quoted(self, cells: xr.DataArray) -> xr.DataArray:
+        """Cells (..., date, series) in the units and under the names that the panel has."""
+        columns, frame = self.to_columns(cells).transpose(*cells.dims), self.panel.frame
+        values, names = columns.values.copy(), columns["series"].values.tolist()
+        for j, own in enumerate(cells["series"].values.tolist()):
+            if names[j] in self.used:
+                continue
+            rate, ois = (own.replace("spread:", f"{role}:") for role in ("interbank", "ois"))
+            if own in self.used:
+                values[..., j], names[j] = cells.values[..., j], own
+            elif own.startswith("spread:") and rate in self.used and ois in self.used:
+                values[..., j], names[j] = values[..., j] + frame[ois].to_numpy(), rate
+        return columns.copy(data=values).assign_coords(series=names)
 
     def state_labels(self, states: StateNames) -> list[str]:
         """`{"liquidity": "tenor", "phi": None}` as liquidity:3m, liquidity:6m and phi."""

@@ -51,6 +51,43 @@ class SamplerHooks:
         return True
 
 
+class ErrorHooks:
+    """For `errors=robust`, where each group has its own path of volatility."""
+
+    observed: xr.DataArray
+    coords: dict[str, Sequence[str]]
+
+    default_errors: ClassVar[str] = "paper"
+    """The default of the option `errors`. A class of your own does not inherit it."""
+    outlier_terms: xr.DataArray | None = None
+    """Set by the fit: (date, series) log densities of the cells that it discounts, else zero."""
+
+    def shock_groups(self) -> list[str]:
+        """Each state's group. By default, its label up to any colon."""
+        return [str(label).split(":")[0] for label in self.coords["state"]]
+
+    def error_groups(self) -> list[str]:
+        """Each series' group, which also shares a half-life. By default, its role.
+
+        A series with an empty label keeps independent errors of a constant size.
+        """
+        return [str(label).split(":")[0] for label in self.observed["series"].values]
+
+    def held_out_series(self) -> list[str]:
+        """What `zoo check --hold-out` blanks. By default the rates whose spread is split."""
+        names = [str(label) for label in self.observed["series"].values]
+        for role in ("swap", "quote", "interbank", "spread"):
+            if found := [name for name in names if name.split(":")[0] == role]:
+                return found
+        return names
+
+    def outlier_cells(self) -> NDArray[np.float64]:
+        """`outlier_terms` on this model's dates."""
+        if self.outlier_terms is None:
+            return np.zeros(self.observed.shape)
+        return self.outlier_terms.reindex_like(self.observed, fill_value=0.0).values
+
+
 class ReportHooks:
     """What the tables, the checks and the report show."""
 

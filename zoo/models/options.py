@@ -3,12 +3,16 @@
 import datetime as dt
 import math
 from collections.abc import Mapping
-from dataclasses import MISSING, Field, field, fields
+from dataclasses import MISSING, Field, field, fields, is_dataclass, make_dataclass, replace
 from typing import Any
 
 from zoo.support.errors import InputError, unknown
 
 _BOOLEANS = {"true": True, "yes": True, "false": False, "no": False}
+_ERRORS = (
+    "paper: independent errors and constant volatilities. robust: errors that persist, "
+    "volatilities that drift, and outliers discounted."
+)
 
 
 def option(default: Any, meaning: str, *choices: str, formerly: Any = None) -> Any:
@@ -38,6 +42,30 @@ def filter_option() -> Any:
     return option("moments", meaning, "moments", "reset", formerly="reset")
 
 
+def with_errors_option(options_class: type[Any], default: str, owner: type[Any]) -> type[Any]:
+    """A model's Options, with the one that all models have. An `errors` of its own stays."""
+    own = _by_key(options_class).get("errors")
+    if own and own.metadata.get("meaning") != _ERRORS:
+        return options_class
+    shared = option(default, _ERRORS, "paper", "robust", formerly="paper")
+    shared.kw_only = True
+    extended = make_dataclass(
+        "Options",
+        [("errors", str, shared)],
+        bases=(options_class,),
+        frozen=options_class.__dataclass_params__.frozen,
+        module=owner.__module__,
+    )
+    extended.__qualname__ = f"{owner.__qualname__}.Options"  # where pickle finds it
+    return extended
+
+
+def asks_for_robust_errors(options: Any) -> bool:
+    """Of a model's options, or of their class, which stands for the defaults."""
+    entry = _by_key(options).get("errors") if is_dataclass(options) else None
+    return bool(entry and entry.metadata.get("meaning") == _ERRORS and options.errors == "robust")
+
+
 def output_options(options_class: type[Any]) -> list[str]:
     return [key for key, entry in _by_key(options_class).items() if entry.metadata.get("late")]
 
@@ -55,7 +83,11 @@ def parse_options(options_class: type[Any], given: Mapping[str, Any], model: str
         if key not in known:
             raise unknown("option", key, known, model)
         values[known[key].name] = _convert(known[key], value, f"{model}, option '{key}'")
-    return options_class(**values)
+    options = options_class(**values)
+    is_unset = "errors" in known and "errors" not in values
+    if is_unset and getattr(options, "needs_paper_errors", False):
+        return replace(options, errors="paper")
+    return options
 
 
 def _convert(entry: Field[Any], value: Any, place: str) -> Any:

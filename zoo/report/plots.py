@@ -44,7 +44,7 @@ def _colour(component: str, position: int) -> str:
     return COLOURS.get(component, _SPARE_COLOURS[position % len(_SPARE_COLOURS)])
 
 
-def _plain(text: Any) -> str:
+def plain(text: Any) -> str:
     """Matplotlib would typeset what stands between dollar signs."""
     return str(text).replace("$", r"\$")
 
@@ -79,6 +79,18 @@ def _date_ticks(axis: Axes) -> None:
     axis.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator))
 
 
+def style_axis(axis: Axes, title: str, unit: str, along: str = "date") -> None:
+    axis.set_title(plain(title), loc="left")
+    axis.set_ylabel({"bp": "basis points"}.get(unit, unit))
+    if along == "date":
+        _date_ticks(axis)
+    else:
+        axis.set_xlabel("tenor in months")
+    axis.spines[["top", "right"]].set_visible(False)
+    axis.grid(axis="y", color="#E5E5E5")
+    axis.set_axisbelow(True)
+
+
 def _panels(summary: xr.Dataset, ax: Axes | None) -> tuple[Figure, list[tuple[Axes, xr.Dataset]]]:
     """One Axes for each tenor, bank or other label besides the component."""
     along = _along(summary)
@@ -101,15 +113,8 @@ def _panels(summary: xr.Dataset, ax: Axes | None) -> tuple[Figure, list[tuple[Ax
         axes = [figure.add_subplot(rows, columns, i + 1) for i in range(len(pieces))]
     assert figure is not None
     for axis, piece in zip(axes, pieces, strict=True):
-        axis.set_title(_plain(", ".join(str(piece[dim].item()) for dim in dims)), loc="left")
-        axis.set_ylabel({"bp": "basis points"}.get(summary.attrs["unit"], summary.attrs["unit"]))
-        if along == "date":
-            _date_ticks(axis)
-        else:
-            axis.set_xlabel("tenor in months")
-        axis.spines[["top", "right"]].set_visible(False)
-        axis.grid(axis="y", color="#E5E5E5")
-        axis.set_axisbelow(True)
+        title = ", ".join(str(piece[dim].item()) for dim in dims)
+        style_axis(axis, title, summary.attrs["unit"], along)
     return figure, list(zip(axes, pieces, strict=True))
 
 
@@ -119,10 +124,10 @@ def _finish(figure: Figure, first: Axes, summary: xr.Dataset, what: str, own: bo
     warnings = f"\n[{', '.join(found)}]" if (found := flags(summary.attrs)) else ""
     handles, labels = first.get_legend_handles_labels()
     if own:
-        figure.suptitle(_plain(title) + warnings)
+        figure.suptitle(plain(title) + warnings)
         figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
     else:
-        title = ", ".join(filter(None, [_plain(title), first.get_title("left")]))
+        title = ", ".join(filter(None, [plain(title), first.get_title("left")]))
         first.set_title(title + warnings, loc="left")
         first.legend(edgecolor="none")
     return figure
@@ -143,7 +148,7 @@ def _mark(axis: Axes, events: Mapping[str, Sequence[Any]]) -> None:
     for name, (start, end) in events.items():
         axis.axvspan(start, end, color="#000000", alpha=0.08, lw=0)
         style: dict[str, Any] = {"rotation": 90, "va": "top", "ha": "right", "fontsize": 7}
-        axis.text(start, 1, _plain(name), transform=axis.get_xaxis_transform(), **style)
+        axis.text(start, 1, plain(name), transform=axis.get_xaxis_transform(), **style)
 
 
 def plot_bands(
@@ -159,7 +164,7 @@ def plot_bands(
                 continue
             colour, x = _colour(name, position), _x(band)
             axis.fill_between(x, band["lower"], band["upper"], color=colour, alpha=0.22, lw=0)
-            axis.plot(x, band["median"], color=colour, lw=1.4, label=_plain(name))
+            axis.plot(x, band["median"], color=colour, lw=1.4, label=plain(name))
     what = f"{summary.attrs['title']}, median and {100 * summary.attrs['prob']:g}% band"
     return _finish(figure, panels[0][0], summary, what, ax is None)
 
@@ -177,7 +182,7 @@ def plot_stack(summary: xr.Dataset, ax: Axes | None = None) -> Figure:
                 continue
             mean, x = band["mean"].values, _x(band)
             style: dict[str, Any] = {"color": _colour(name, position), "alpha": 0.8, "lw": 0}
-            axis.fill_between(x, above, above + mean.clip(min=0), label=_plain(name), **style)
+            axis.fill_between(x, above, above + mean.clip(min=0), label=plain(name), **style)
             axis.fill_between(x, below, below + mean.clip(max=0), **style)
             above, below = above + mean.clip(min=0), below + mean.clip(max=0)
     what = f"{summary.attrs['title']}, posterior means"
@@ -191,9 +196,9 @@ def plot_difference(
     about = {"model": "comparison", "unit": "log predictive density", **labels}
     curves = xr.DataArray(difference, dims=("date", "line")).to_dataset(name="median")
     figure, [(axis, _)] = _panels(curves.assign_attrs(about), ax)
-    axis.axhline(0, color=COLOURS["total"], lw=0.9, label=_plain(best))
+    axis.axhline(0, color=COLOURS["total"], lw=0.9, label=plain(best))
     for position, (name, values) in enumerate(difference.items()):
-        axis.plot(values.index, values, color=_colour(str(name), position), label=_plain(name))
+        axis.plot(values.index, values, color=_colour(str(name), position), label=plain(name))
     what = "cumulative score minus the best model's"
     return _finish(figure, axis, curves.assign_attrs(about), what, ax is None)
 
@@ -209,7 +214,7 @@ def plot_coverage(panel: Panel) -> Figure:
     for row, has_value in enumerate(frame.notna().to_numpy().T):
         runs = edges[np.flatnonzero(np.diff(np.r_[0, has_value, 0]))].reshape(-1, 2)
         axis.broken_barh([(a, b - a) for a, b in runs], (row - 0.4, 0.8), color="#555555", lw=0)
-    axis.set_yticks(range(frame.shape[1]), list(map(_plain, frame)), fontsize=52 * row_height)
+    axis.set_yticks(range(frame.shape[1]), list(map(plain, frame)), fontsize=52 * row_height)
     axis.set_ylim(frame.shape[1] - 0.5, -0.5)
     axis.spines[["top", "right"]].set_visible(False)
     _date_ticks(axis)

@@ -10,6 +10,7 @@ import xarray as xr
 from zoo.inference.store import with_parameters
 from zoo.io.panel import Panel
 from zoo.models.base import BASIS_POINTS, stack_components
+from zoo.summaries import shared
 from zoo.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -42,8 +43,10 @@ def extend(panel: Panel, horizon: int) -> Panel:
 def forecast(posterior: "Posterior", of: str) -> xr.DataArray:
     """Draws of `series`, `components` or an output, on all the dates of an extended panel."""
     model, numbers = posterior.graph.model, posterior.numbers
-    if of == SERIES:
+    if of == SERIES or (of == shared.FILLED and of not in model.outputs()):
         return _series(posterior, numbers)
+    if of == shared.VOLATILITY and of not in model.outputs():
+        return shared.volatility(posterior, numbers)
     paths = with_parameters(posterior.paths(numbers), posterior.draws)
     if of in model.outputs():
         return model.outputs()[of].compute(model, paths)
@@ -63,8 +66,7 @@ def _series(posterior: "Posterior", numbers: np.ndarray) -> xr.DataArray:
     last = np.flatnonzero(np.isfinite(posterior.y).any(axis=1))[-1]
 
     def cells_ahead(draw: "Draw") -> np.ndarray:
-        system, rng = draw.system, draw.rng
-        return system.measure(system.draw_states(posterior.y, rng), rng)[last:]
+        return draw.system.draw_cells(posterior.y, draw.rng)[last:]
 
     ahead = model.observed.isel(date=slice(last, None)).expand_dims(sample=np.arange(len(numbers)))
     cells = np.array(list(posterior.map("Forecasts", cells_ahead, numbers)))

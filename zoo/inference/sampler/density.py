@@ -13,7 +13,7 @@ from pytensor.graph import ancestors, graph_replace, rewrite_graph, vectorize_gr
 
 from zoo.inference.functions import compile_function, interpret_function
 from zoo.inference.graph import OBSERVED, Graph
-from zoo.inference.transforms import Softplus
+from zoo.inference.transforms import PartlyCentred, Softplus
 from zoo.statespace.kernels.compiled import Array
 from zoo.statespace.system import split_cells
 
@@ -34,7 +34,8 @@ def _logp(graph: Graph) -> Any:
 
 class Density:
     """Callable from several threads. `centre` is PyMC's initial point, and `is_scale` marks
-    the coordinates that are about proportional to a scale parameter. `alike` has an array (label,
+    the coordinates that are about proportional to a scale parameter. `is_wave` marks those of
+    the volatility paths, whose posterior deviations are near one. `alike` has an array (label,
     coordinate) for each dimension of the parameters: where a factor's, bank's or series' own are.
 
     nutpie can compile a PyMC model itself, but its wrappers are never cached, and cost ten seconds
@@ -56,6 +57,7 @@ class Density:
         transforms = [model.rvs_to_transforms[variable] for variable in model.free_RVs]
         sizes = [centre.size for centre in centres]
         self.is_scale = np.repeat([isinstance(t, Softplus) for t in transforms], sizes)
+        self.is_wave = np.repeat([isinstance(t, PartlyCentred) for t in transforms], sizes)
 
         self.alike = self._by_label()
 

@@ -176,6 +176,13 @@ def psis_loo(tree: xr.DataTree) -> Any:
     import arviz as az
 
     require_draws(tree)
+    terms = tree["log_likelihood"].to_dataset()["y"]
+    is_constant = terms.max(["chain", "draw"]) == terms.min(["chain", "draw"])
+    if is_constant.any() and not is_constant.all():
+        # An outlier's term is the same in all draws. It needs no weights, but ArviZ needs a tail.
+        ramp = terms.copy(data=np.linspace(0, 1e-8, terms.size).reshape(terms.shape))
+        groups = {"log_likelihood": xr.Dataset({"y": terms + ramp * is_constant})}
+        tree = xr.DataTree.from_dict(groups | {"posterior": tree["posterior"].to_dataset()})
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Estimated shape parameter of Pareto")
         try:

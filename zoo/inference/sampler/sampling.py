@@ -102,13 +102,19 @@ def _starts(
     """One start per chain, and the search for modes if the model has one."""
     rng, searches = np.random.default_rng(settings.seed), graph.model.start_searches
     points = [starts.scattered(density, rng) for _ in range(settings.chains)]
+    if density.is_wave.any():
+        # Chains need good starts for the volatility paths. But a climb costs ten times as much,
+        # and more of them reach the best mode, as no series is forced to fit almost exactly.
+        searches = max(searches // 4, 2)
+        graph.discount(np.zeros(graph.model.observed.shape))
+        density = density.with_data_of(graph)
     if not searches:
         return [Start(point) for point in points], None
     progress.say("Searching for posterior modes...")
-    pilot = graph.model.pilot()
+    pilot = None if density.is_wave.any() else graph.model.pilot()
     searched = Density(Graph(pilot, graph.priors)) if pilot else density
     search = find_modes(searched, searches, settings.seed, settings.cores, searched.known_modes())
-    found = []
+    found, searched = [], search.density
     for point, number in zip(points, search.assign(settings.chains), strict=True):
         mode = search.modes[number]
         views = density.by_name(point)
@@ -129,6 +135,7 @@ def sample(
     # Chains already fill the cores, and BLAS threads would only compete with them.
     with threadpool_limits(1):
         first_points, search = _starts(graph, density, settings, progress)
+        density = density.with_data_of(graph)  # with the outliers that the search settled
         clock.append(time.perf_counter())
         with progress.bar(
             "Sampling", settings.chains * (settings.tune + settings.iterations)

@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 from scipy.special import softmax
 
+from zoo.inference.sampler import outliers
 from zoo.inference.sampler.density import Density
-from zoo.inference.sampler.starts import Mode, climb, scattered
+from zoo.inference.sampler.starts import Mode, climb, scattered, sharpened
 from zoo.statespace.kernels.compiled import Array
 
 CONTENDS_WITHIN = 3.0
@@ -18,6 +19,7 @@ CONVINCING_HITS = 2
 _MOST_ROUNDS = 4
 _KEPT_WITHIN = 100.0
 """In log density. Lower climbs have often stalled, and their curvature says nothing of mass."""
+_MOST_SHARPENED, _SHARPENED_WITHIN = 6, 30.0
 _ORIGINS = 3
 _HOP_SHARE = 0.3
 
@@ -92,6 +94,7 @@ def _hop(density: Density, point: Array, kind: int, rng: np.random.Generator) ->
         moved[pair] = point[pair[::-1]]
     if kind == 2:
         some &= ~density.is_scale & (rng.random(len(point)) < 0.5)
+    some = some & ~density.is_wave
     moved = np.where(some, 2 * density.centre - moved if kind == 2 else fresh, moved)
     return moved if np.isfinite(density(moved)[0]) else fresh
 
@@ -105,6 +108,8 @@ def find_modes(
     the best mode, and the rest from its rivals. Rounds go on until the best has been reached twice
     from elsewhere, and its own hops have found nothing better. `known` are points with NaN
     where they say nothing, and the best mode hops to each of them too.
+
+    With robust errors the search ends by settling the outliers, which changes the density.
     """
     rng = np.random.default_rng([seed, searches])
     modes: list[Mode] = []
@@ -126,6 +131,12 @@ def find_modes(
             is_settled = _is_same(density, modes[0], best)
             if is_settled and modes[0].hits >= CONVINCING_HITS:
                 break
+        if density.is_wave.any():
+            density, peak = outliers.discount(density, modes[0].point)
+            modes[0] = replace(modes[0], point=peak)
+            near = [m for m in modes if modes[0].log_mass - m.log_mass < _SHARPENED_WITHIN]
+            sharp = pool.map(partial(sharpened, density), near[:_MOST_SHARPENED])
+            modes = _merge(density, list(sharp), [])
     finally:
         pool.shutdown(cancel_futures=True)
     return Search(density, modes, climbs, is_settled)

@@ -1,9 +1,10 @@
 """Where the chains start: scattered, or near a peak of the posterior."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import minimize
 
 from zoo.inference.sampler.density import Density
@@ -17,7 +18,7 @@ _ROUNDS = 25
 def scattered(density: Density, rng: np.random.Generator) -> Array:
     """A point of finite density, drawn from around the centre of the priors."""
     for width in np.linspace(1, 0, _ATTEMPTS):
-        steps = width * rng.uniform(-1, 1, density.centre.shape)
+        steps = width * rng.uniform(-1, 1, density.centre.shape) * ~density.is_wave
         # Rival modes differ in which scales are near zero, so those range over a factor of 50.
         shrunk = density.centre * np.exp(2 * steps - 1.5 * width)
         point = np.where(density.is_scale, shrunk, density.centre + steps)
@@ -71,11 +72,11 @@ class Start(NamedTuple):
         return gradient if self.axes is None else gradient @ self.axes
 
 
-def _curvature(density: Density, point: Array) -> Array:
-    """The Hessian of minus the log density, by differences of the gradient."""
-    steps = 1e-5 * np.eye(len(point))
+def _curvature(density: Density, point: Array, among: Array) -> Array:
+    """The Hessian of minus the log density in some coordinates, by differences of the gradient."""
+    steps = 1e-5 * np.eye(len(point))[among]
     rows = np.array([density(point - step)[1] - density(point + step)[1] for step in steps]) / 2e-5
-    return (rows + rows.T) / 2
+    return (rows[:, among] + rows[:, among].T) / 2
 
 
 def _axes(curvature: Array) -> Array:
@@ -83,20 +84,65 @@ def _axes(curvature: Array) -> Array:
     return vectors / np.sqrt(np.abs(values).clip(min=0.1))
 
 
-def climb(density: Density, point: Array) -> Mode:
-    """L-BFGS in rounds, each in coordinates whitened by the curvature where the last one ended."""
+def _rough_curvature(density: Density, point: Array) -> Array:
+    """The waves are many, and their curvature is about the identity, so that stands in for it."""
+    curvature, plain = np.eye(len(point)), ~density.is_wave
+    curvature[np.ix_(plain, plain)] = _curvature(density, point, plain)
+    return curvature
+
+
+def _rough_axes(density: Density, curvature: Array) -> Array:
+    axes, block = np.eye(len(curvature)), np.ix_(~density.is_wave, ~density.is_wave)
+    axes[block] = _axes(curvature[block])
+    return axes
+
+
+def rough_basis(density: Density, point: Array) -> Any:
+    """Columns along which the posterior near the point is about a standard normal."""
+    basis = _rough_axes(density, _rough_curvature(density, point))
+    return sparse.csr_array(basis) if density.is_wave.any() else basis
+
+
+def stride(density: Density, point: Array, basis: Any, iterations: int) -> tuple[Array, float]:
+    """L-BFGS along the columns of `basis`. Returns where it ended, and the height there."""
+
+    def loss(shift: Array) -> tuple[float, Array]:
+        value, gradient = density(point + basis @ shift)
+        return min(-value, 1e300), -gradient @ basis
+
+    options = {"maxiter": iterations, "maxcor": 30, "ftol": 1e-12, "gtol": 1e-2}
+    result = minimize(loss, np.zeros(basis.shape[1]), jac=True, method="L-BFGS-B", options=options)
+    return point + basis @ result.x, -result.fun
+
+
+def ascend(density: Density, point: Array, tolerance: float, *, hold_waves: bool = False) -> Array:
+    """Strides in rounds, each in coordinates whitened by the curvature where the last one ended."""
     height = density(point)[0]
     for _ in range(_ROUNDS):
-        basis = _axes(_curvature(density, point))
-
-        def loss(shift: Array, origin: Array = point, basis: Array = basis) -> tuple[float, Array]:
-            value, gradient = density(origin + basis @ shift)
-            return min(-value, 1e300), -gradient @ basis
-
-        options = {"maxiter": 60, "maxcor": 30, "ftol": 1e-12, "gtol": 1e-2}
-        result = minimize(loss, np.zeros_like(point), jac=True, method="L-BFGS-B", options=options)
-        gain, height, point = -result.fun - height, -result.fun, point + basis @ result.x
-        if gain < 0.01:
+        basis = rough_basis(density, point)
+        basis = basis[:, ~density.is_wave] if hold_waves else basis
+        iterations = 120 if density.is_wave.any() and not hold_waves else 60
+        last, (point, height) = height, stride(density, point, basis, iterations)
+        if height - last < tolerance:
             break
-    curvature = _curvature(density, point)
-    return Mode(point, height, np.diag(curvature).clip(min=1) ** -0.5, _axes(curvature))
+    return point
+
+
+def _mode(density: Density, point: Array, curvature: Array, axes: Array) -> Mode:
+    return Mode(point, density(point)[0], np.diag(curvature).clip(min=1) ** -0.5, axes)
+
+
+def climb(density: Density, point: Array) -> Mode:
+    """To the nearest peak. Where there are waves, its axes are rough until it is `sharpened`."""
+    if density.is_wave.any():  # they would bend to the misfit of a far start, and stay bent
+        point = ascend(density, point, 5.0, hold_waves=True)
+    point = ascend(density, point, 0.01)
+    curvature = _rough_curvature(density, point)
+    return _mode(density, point, curvature, _rough_axes(density, curvature))
+
+
+def sharpened(density: Density, mode: Mode) -> Mode:
+    """The mode on this density, whose data may differ a little, with its true curvature."""
+    point = ascend(density, mode.point, 0.01)
+    curvature = _curvature(density, point, np.ones(len(point), bool))
+    return replace(_mode(density, point, curvature, _axes(curvature)), hits=mode.hits)

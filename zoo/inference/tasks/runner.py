@@ -77,11 +77,15 @@ class Runner:
             for future in as_completed(futures, loop=client.loop):
                 yield future.result()
 
+    def finished(self, calls: Mapping[str, Call]) -> dict[str, xr.DataTree]:
+        """The results that are stored already."""
+        release = release_hash()
+        return {name: tree for name in calls if (tree := _load(_key(release, name))) is not None}
+
     def stored(self, label: str, calls: Mapping[str, Call]) -> list[xr.DataTree]:
         """The results in order. A call's name must say all that its result depends on."""
-        release = release_hash()
-        keys = {name: sha256(f"{release}{name}".encode()).hexdigest() for name in calls}
-        done = {name: tree for name, key in keys.items() if (tree := _load(key)) is not None}
+        release, done = release_hash(), self.finished(calls)
+        keys = {name: _key(release, name) for name in calls}
         if done:
             self.progress.say(f"{label}: {len(done)} of {len(calls)} are already stored.")
         waiting = {name: call for name, call in calls.items() if name not in done}
@@ -97,6 +101,10 @@ class Runner:
 
 def _named(name: str, call: Call) -> tuple[str, xr.DataTree]:
     return name, _alone(call)
+
+
+def _key(release: str, name: str) -> str:
+    return sha256(f"{release}{name}".encode()).hexdigest()
 
 
 def _path(key: str) -> Path:

@@ -13,7 +13,7 @@ from zoo.io.readers.dates import parse_date
 from zoo.io.series import MONEY_MARKET_ROLES
 from zoo.models.afns import scenario as afns_scenario
 from zoo.models.afns.curves import Curves, bank_curves, treasury_curve
-from zoo.models.afns.factors import FACTORS, links
+from zoo.models.afns.factors import FACTORS, TREASURY_FACTORS, links
 from zoo.models.afns.settings import BankOptions, RegimeOptions, TreasuryOptions
 from zoo.models.base import Model, Scenario
 from zoo.support.errors import InputError
@@ -26,6 +26,7 @@ class AfnsData(Model):
     factors: ClassVar[tuple[str, ...]]
     default_periods = 708
     start_searches = 16
+    default_errors = "robust"
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)
@@ -69,6 +70,12 @@ class AfnsData(Model):
 
     def sampler_settings(self) -> dict[str, Any]:
         return {"target_accept": 0.9}
+
+    def shock_groups(self) -> list[str]:
+        """A crisis can shake bank spreads, or the interbank rate, and leave Treasuries calm."""
+        groups = dict.fromkeys(TREASURY_FACTORS, "treasury")
+        groups |= dict.fromkeys(("spread_level", "spread_slope"), "bonds")
+        return [groups.get(name, name) for name in self.factors]
 
     def admits(self, kept: dict[str, np.ndarray]) -> bool:
         return bool(np.linalg.eigvals(kept["regime_K"]).real.min() > 0)

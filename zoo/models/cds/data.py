@@ -60,6 +60,7 @@ class CdsData(Model):
     start_searches = 2  # not for rival modes: a chain from a scattered start can stall
     tolerated_divergences = 0.005
     has_regressors = True
+    default_errors = "robust"
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)
@@ -115,6 +116,13 @@ class CdsData(Model):
     def sampler_settings(self) -> dict[str, Any]:
         # A bank near its floor slows the scatter of drifts, the more so the fewer banks there are.
         return {"draws": 3500 if len(self.banks) < 12 else 1500}
+
+    def shock_groups(self) -> list[str]:
+        return ["banks"] * len(self.banks) + ["liquidity"]
+
+    def for_blanks(self) -> tuple[Self, Array]:
+        """A date that lacks an OIS curve or a ranking takes the latest."""
+        return self, np.ones(self.observed.shape, bool)
 
     def ranked(self, p: Parameters, system: ExtendedSystem) -> RankedSystem:
         """The same system, but one whose simulations rank the banks by their simulated premia."""

@@ -60,13 +60,12 @@ class RankedSystem(ExtendedSystem):
     loan_scale: tuple[float, ...]
     quoted: Array  # (date, bank)
 
-    def measure(self, states: Array, rng: np.random.Generator) -> Array:
-        noise = np.sqrt(self.noise_variance) * rng.standard_normal(self.intercept.shape)
-        cells = self.signal(states) + noise
+    def with_errors(self, states: Array, errors: Array) -> Array:
+        cells = self.signal(states) + errors
         premia = cells[:, self.ranking]
         if not np.isfinite(premia).all():
             return cells
         weights = prime_weights(np.where(self.quoted, premia, np.nan), self.safest)
         loans = np.multiply.outer(weights, self.loan_scale).reshape(len(states), -1)
         scale = np.c_[self.scale[:, : -loans.shape[1]], loans]
-        return replace(self, scale=scale).signal(states) + noise
+        return replace(self, scale=scale).signal(states) + errors

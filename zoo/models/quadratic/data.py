@@ -34,11 +34,16 @@ class QuadraticOptions(SpreadOptions):
         *("second-order", "augmented", "exact"),
     )
 
+    @property
+    def needs_paper_errors(self) -> bool:
+        return self.likelihood != "second-order"
+
 
 class SpreadData(Model):
     spread = "interbank minus OIS"
     Options: ClassVar[type[Any]] = SpreadOptions
     default_periods = 280
+    default_errors = "robust"
     start_searches = 48  # climbs are cheap, and the best mode can draw one start in twenty
 
     def __init__(self, panel: Panel, options: Any) -> None:
@@ -92,8 +97,15 @@ class SpreadData(Model):
         return other
 
     def sampler_settings(self) -> dict[str, Any]:
+        if self.options.errors == "robust":
+            return {"target_accept": 0.95}
         # Bounds that bind, such as the cap on proxy noise, need small steps. Steps are cheap here.
         return {"target_accept": 0.99, "tune": 1000, "draws": 1500}
+
+    def error_groups(self) -> list[str]:
+        """Appendix A.2 caps the proxies' errors, to tie each factor to its own. Errors that could
+        swell for months would undo that tie, so the proxies keep the paper's."""
+        return ["spread"] * len(self.tenors) + [""] * len(FACTORS)
 
     def chosen_dates(self) -> np.ndarray:
         """The numbers of the last dates on or before those of the option `dates`."""

@@ -53,6 +53,8 @@ class QuadraticLikelihoods(SpreadData):
         ]
 
     def sampler_settings(self) -> dict[str, Any]:
+        if self.options.errors == "robust":
+            return super().sampler_settings()
         if self.options.likelihood != "exact":
             return {"target_accept": 0.99, "tune": 1000, "draws": 2000}
         # The paths' common level mixes slowly. With this many coordinates, low-rank adaptation

@@ -137,6 +137,9 @@ class SwapData(Model):
         """In years, shortest first."""
         return sorted({s.years for s in self.series if s.role == role})
 
+    def shock_groups(self) -> list[str]:
+        return [name.split("_")[0] for name in swap_factors.FACTORS]
+
     def sampler_settings(self) -> dict[str, Any]:
         # A factor that hugs its floor bends the posterior, and that floor mixes slowly.
         return {"target_accept": 0.97, "draws": 1800}

@@ -1,7 +1,8 @@
 """The TVP models' options, and the series that they take from a panel."""
 
+from copy import copy
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import xarray as xr
@@ -25,6 +26,7 @@ class TvpData(Model):
     spread = "mean quote minus OIS"
     Options = TvpOptions
     default_periods = 309
+    default_errors = "robust"
     has_regressors = True
     start_searches = 2  # from a scattered start, warm-up can take ten times as long
 
@@ -37,6 +39,7 @@ class TvpData(Model):
         super().__init__(panel, options)
         quotes = match_quotes(panel)
         self.cds, self.ois, self.used = quotes.cds, quotes.ois, quotes.used
+        self.every_cds = quotes.every_cds
         self.notes += quotes.notes
         count = self.cds.count("bank").where(lambda count: count > 0)
         self.total = quotes.spread.sum("bank") / count
@@ -49,6 +52,19 @@ class TvpData(Model):
         self.observed = self.by_date(cells.values, series=names)
         self.coords = {dim: self.cds[dim].values.tolist() for dim in ("bank", "tenor")}
         self.coords["state"] = self.state_labels(self.states)
+
+    def shock_groups(self) -> list[str]:
+        return ["liquidity" if "liquidity" in name else "slopes" for name in self.coords["state"]]
+
+    def for_blanks(self) -> tuple[Self, np.ndarray]:
+        """Where no bank quotes, the mean and deviation are those of all banks' premia."""
+        other, every = copy(self), self.every_cds
+        count = every.count("bank").where(lambda count: count > 0)
+        mean = every.sum("bank") / count
+        other.cds, other.cds_mean = every, self.cds_mean.fillna(mean)
+        other.cds_sd = self.cds_sd.fillna((((every - mean) ** 2).sum("bank") / count) ** 0.5)
+        labels = {dim: xr.Variable("series", items) for dim, items in self.series_labels.items()}
+        return other, every.sel(labels).notnull().values
 
     @classmethod
     def scenario(cls, periods: int, rng: np.random.Generator) -> Scenario:

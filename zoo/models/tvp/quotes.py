@@ -20,6 +20,7 @@ class BankQuotes:
 
     spread: xr.DataArray  # quote minus OIS
     cds: xr.DataArray
+    every_cds: xr.DataArray  # also where the quote is blank
     ois: xr.DataArray  # (date, tenor)
     used: list[str]
     notes: list[str]
@@ -76,11 +77,13 @@ def match_quotes(panel: Panel) -> BankQuotes:
         xr.DataArray(np.where(kept, values, np.nan), coords, tuple(coords)).isel(chosen)
         for values in (rates - ois[:, None], cds.clip(0))
     )
+    every = xr.DataArray(cds.clip(0), coords, tuple(coords)).isel(chosen)
     used = [s for s in used if s.name in spread.bank]
     used += [s for s in quotes if kept[:, banks.index(s.name), tenors.index(s.tenor)].any()]
     used += [s for s in ois_series if s.tenor in spread.tenor]
     ois_rates = xr.DataArray(ois, {"date": panel.dates, "tenor": tenors}, ("date", "tenor"))
-    return BankQuotes(spread, matched, ois_rates.sel(tenor=spread.tenor), [*map(str, used)], notes)
+    ois_rates = ois_rates.sel(tenor=spread.tenor)
+    return BankQuotes(spread, matched, every, ois_rates, [*map(str, used)], notes)
 
 
 def _cds_at(

@@ -1,0 +1,65 @@
+"""Test a fit's bands by refits: on blanked weeks, and on halves of the banks."""
+
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from zoo.api.result import Fit
+from zoo.api.validation import fitted_of, runner_of
+from zoo.evaluation import halves, hold_out
+from zoo.evaluation.band_test import BandTest, unconverged
+from zoo.summaries.bands import labelled
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TESTS = {"hold-out": hold_out, "halves": halves}
+
+
+@dataclass(frozen=True, eq=False)
+class TestedBand(BandTest):
+    def plot(self) -> "Figure":
+        """The refits' bands, with the blanked values or with the other half's."""
+        from zoo.report.refit_plots import plot_halves, plot_hold_out
+
+        return (plot_halves if self.name == "halves" else plot_hold_out)(self.cells)
+
+
+def _judged(fit: Fit, name: str, results: list[xr.DataTree]) -> TestedBand:
+    found = TESTS[name].judge(fit._model, results)
+    values = {field.name: getattr(found, field.name) for field in fields(found)}
+    labels = fit._labels() | {"converged": int(not unconverged(results))}
+    return TestedBand(**values | {key: labelled(values[key], labels) for key in ("table", "cells")})
+
+
+def run(
+    fit: Fit, name: str, scheduler: str | None, workers: int | None, progress: bool
+) -> TestedBand:
+    calls = TESTS[name].calls(fitted_of(fit).problem)
+    return _judged(fit, name, runner_of(progress, scheduler, workers).stored("Refits", calls))
+
+
+def finished(fit: Fit, name: str) -> TestedBand | None:
+    """The test's result, if an earlier run has stored all its refits."""
+    calls = TESTS[name].calls(fitted_of(fit).problem)
+    done = runner_of(False, None, 1).finished(calls)
+    return _judged(fit, name, list(done.values())) if len(done) == len(calls) else None
+
+
+def check_hold_out(
+    fit: Fit, *, scheduler: str | None = None, workers: int | None = None, progress: bool = True
+) -> TestedBand:
+    """Blank four weeks in eleven, refit, and score the 90% bands of the blanked values.
+
+    The result's `table` has the coverage, width and interval score, for calm and stressed dates.
+    `scheduler` is a Dask address; otherwise `workers` local processes share the refits.
+    """
+    return run(fit, "hold-out", scheduler, workers, progress)
+
+
+def check_halves(
+    fit: Fit, *, scheduler: str | None = None, workers: int | None = None, progress: bool = True
+) -> TestedBand:
+    """Fit two halves of the banks apart, for three splits, and see whether their bands agree."""
+    return run(fit, "halves", scheduler, workers, progress)

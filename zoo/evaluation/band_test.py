@@ -1,0 +1,49 @@
+"""What the two tests of a band on real data share: their refits' settings, and their result."""
+
+from dataclasses import dataclass, replace
+
+import pandas as pd
+import xarray as xr
+
+from zoo.inference.tasks.refit import USABLE_RHAT, Problem
+
+PROB = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class BandTest:
+    """`table` has the test's figures, and `cells` what they were computed from.
+
+    `verdict` is passed, failed or inconclusive, and `str()` gives it with the `sentences`.
+    """
+
+    name: str
+    verdict: str
+    sentences: list[str]
+    table: pd.DataFrame
+    cells: pd.DataFrame
+
+    @property
+    def ok(self) -> bool:
+        return self.verdict == "passed"
+
+    def __str__(self) -> str:
+        return f"{self.verdict.upper()} the {self.name} test: {' '.join(self.sentences)}".replace(
+            "INCONCLUSIVE the", "INCONCLUSIVE in the", 1
+        )
+
+
+def lighter(problem: Problem) -> Problem:
+    """Two chains on one core: the refits run side by side, and serve averages over many cells."""
+    return replace(problem, settings=replace(problem.settings, chains=2, cores=1))
+
+
+def unconverged(results: list[xr.DataTree]) -> str:
+    """A sentence, if any refit did not converge."""
+    count = sum(not result.attrs["rhat"] <= USABLE_RHAT for result in results)
+    if not count:
+        return ""
+    return (
+        f"{count} of {len(results)} refits had an R-hat above {USABLE_RHAT}, so these figures are "
+        "unreliable. Fit again with more --draws."
+    )
