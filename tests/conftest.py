@@ -9,6 +9,7 @@ import pytest
 import thrift
 from hypothesis import settings
 
+import zoo
 from zoo.cli import main
 from zoo.io.study import fetch
 
@@ -85,3 +86,25 @@ def _own_cache(monkeypatch, tmp_path_factory):
 def _close_figures():
     yield
     plt.close("all")
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads text, bytes, or a workbook given as rows by sheet."""
+
+    def from_content(content, name="file.csv", **hints):
+        path = tmp_path / name
+        if isinstance(content, dict):
+            import openpyxl
+
+            book = openpyxl.Workbook()
+            for title, rows in content.items():
+                sheet = book.create_sheet(title)
+                for row in rows:
+                    sheet.append(row)
+            book.save(path)
+        else:
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return zoo.read_panel(path, trust_units=True, **hints)
+
+    return from_content

@@ -137,8 +137,8 @@ def test_real_panels_read_as_pandas_reads_them(shared, name):
 def test_canonical_csv_keeps_every_digit(tmp_path_factory, values):
     frame = pd.DataFrame(values, pd.date_range("2020-01-01", periods=4), ["proxy:x", "proxy:y"])
     path = tmp_path_factory.mktemp("round") / "panel.csv"
-    path.write_text(zoo.read_panel(frame).to_csv())
-    np.testing.assert_array_equal(zoo.read_panel(path).frame, values)
+    path.write_text(zoo.read_panel(frame, missing="none").to_csv())
+    np.testing.assert_array_equal(zoo.read_panel(path, missing="none").frame, values)
 
 
 @given(st.integers(1, 400), st.sampled_from("dwmy"), st.sampled_from(["ois", "treasury"]))

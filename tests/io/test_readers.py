@@ -3,7 +3,6 @@
 import datetime as dt
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -17,24 +16,6 @@ from zoo.io import checks
 PLAIN = "date,ois:3m,quote:a:1w\n2020-01-03,2.5,-0.25\n2020-01-10,,3.125\n2020-01-24,2.75,3\n"
 DAYS = [dt.date(2020, 1, day) for day in (3, 10, 24)]
 VALUES = [[2.5, -0.25], [np.nan, 3.125], [2.75, 3]]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def from_content(content, name="file.csv", **hints):
-        path = tmp_path / name
-        if isinstance(content, dict):
-            book = openpyxl.Workbook()
-            for title, rows in content.items():
-                sheet = book.create_sheet(title)
-                for row in rows:
-                    sheet.append(row)
-            book.save(path)
-        else:
-            path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return zoo.read_panel(path, trust_units=True, **hints)
-
-    return from_content
 
 
 def with_dates(spelling):

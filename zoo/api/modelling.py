@@ -49,14 +49,23 @@ def read_panel(
     encoding: str | None = None,
     sheet: str | None = None,
     year: int | None = None,
+    date_column: str | None = None,
+    date_origin: str | None = None,
+    time_zone: str | None = None,
+    swapped_dates: str | None = None,
+    missing: float | str | Sequence[float | str] | None = None,
+    bare_numbers: str | None = None,
 ) -> Panel:
     """Read and check data files, a study file, DataFrames or xarray; a list is joined by date.
 
     `trust_units` skips the check that values look like percent a year. The rest settle what a
     file leaves open: `date_order` is dmy, mdy or ymd, `decimal` is point or comma, `sheet` picks
-    one of a workbook's, and `year` completes dates that have none.
+    one of a workbook's, `year` completes dates that have none, and `missing` lists codes for
+    missing values. A file that needs one of the others is refused with the value to give.
     """
-    panel = read(data, Hints(date_order, decimal, encoding, sheet, year))
+    for_dates = year, date_column, date_origin, time_zone, swapped_dates
+    hints = Hints(date_order, decimal, encoding, sheet, *for_dates, missing, bare_numbers)
+    panel = read(data, hints)
     if not trust_units:
         check_units(panel)
     return panel

@@ -57,7 +57,21 @@ _HINTS = {
     "decimal": Annotated[str | None, Option(help="point or comma, if the numbers leave it open.")],
     "encoding": Annotated[str | None, Option(help="Of text that is not UTF-8, such as cp1250.")],
     "sheet": Annotated[str | None, Option(help="One sheet of a workbook. By default all.")],
-    "year": Annotated[int | None, Option(help="For dates that have none.")],
+    "year": Annotated[int | None, Option(help="For dates that have none: the oldest date's.")],
+    "date_column": Annotated[str | None, Option(help="Its name or number, if several hold dates.")],
+    "date_origin": Annotated[
+        str | None, Option(help="excel, excel1904, stata, sas or r, for counts of days.")
+    ],
+    "time_zone": Annotated[str | None, Option(help="The market's, for times written in another.")],
+    "swapped_dates": Annotated[
+        str | None, Option(help="yes or no: did a spreadsheet swap day and month?")
+    ],
+    "missing": Annotated[
+        list[str] | None, Option(metavar="CODE", help="Stands for a missing value. Repeatable.")
+    ],
+    "bare_numbers": Annotated[
+        str | None, Option(help="percent or decimal, for numbers among cells with a % sign.")
+    ],
 }
 
 

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from zoo.io.panel import Panel, join
-from zoo.io.readers import table
+from zoo.io.plausibility import check_values, date_notes
+from zoo.io.readers import table, words
 from zoo.io.readers.hints import Hints
 from zoo.io.readers.read_file import read_file
 from zoo.io.study.study_file import load_study
@@ -32,7 +33,7 @@ def read(data: Data, hints: Hints | None = None) -> Panel:
             # Two files' VALUE columns are two series.
             names = panel.frame.columns
             panel.frame.columns = [
-                f"{n} of {Path(source).name}" if table.is_generic(n) else n for n in names
+                f"{n} of {Path(source).name}" if words.is_generic(n) else n for n in names
             ]
     return join(panels)
 
@@ -40,11 +41,12 @@ def read(data: Data, hints: Hints | None = None) -> Panel:
 def _read_one(source: object, hints: Hints) -> Panel:
     if isinstance(source, Panel):
         # Its frame can have been edited in place since it was checked.
-        [frame] = table.to_frames([table.from_frame(source.frame, source.source)], hints)
+        raw = table.from_frame(source.frame, source.source)
+        [frame], _ = table.to_frames([raw], Hints(swapped_dates="no"), raw.source)
         return replace(source, frame=frame)
     if isinstance(source, str | os.PathLike):
         if Path(source).suffix.lower() != ".toml":
-            return read_file(source, hints)
+            return _checked(read_file(source, hints), hints)
         return build_panel(load_study(source))
     if isinstance(source, xr.Dataset | xr.DataArray):
         name = f"the {type(source).__name__}"
@@ -56,8 +58,16 @@ def _read_one(source: object, hints: Hints) -> Panel:
             f"cannot read a panel from a {type(source).__name__}. Pass the path of a file, a "
             "DataFrame or an xarray object."
         )
-    [frame] = table.to_frames([raw], hints)
-    return Panel(frame, raw.source, bool(source.attrs.get("simulated")))
+    [frame], notes = table.to_frames([raw], hints, raw.source)
+    if not (is_simulated := bool(source.attrs.get("simulated"))):
+        notes += date_notes(frame.index, raw.source)
+    return _checked(
+        Panel(frame, raw.source, is_simulated, notes=tuple(dict.fromkeys(notes))), hints
+    )
+
+
+def _checked(panel: Panel, hints: Hints) -> Panel:
+    return replace(panel, notes=(*panel.notes, *check_values(panel.frame, panel.source, hints)))
 
 
 def _xarray_frame(source: xr.Dataset | xr.DataArray, name: str) -> pd.DataFrame:

@@ -1,269 +1,179 @@
-"""Find the table in a grid of cells: its dates, its header, and what is only title or footer.
+"""Find the tables in a grid of cells: their dates, their header, and what is only title or footer.
 
 Nothing here knows a publisher. A row that might hold data is read or refused, and the rest of what
 is passed over is listed in the grid's notes.
 """
 
 import re
-from collections import Counter
-from dataclasses import replace
-from itertools import zip_longest
+from collections.abc import Iterator
 from typing import Any
 
-from zoo.io.readers import dates
-from zoo.io.readers.grids import Grid
+import numpy as np
+
+from zoo.io.readers import date_columns, dates, words
+from zoo.io.readers.grid import Column, Grid, Rows, distinct, where
+from zoo.io.readers.header import Names, Preamble
+from zoo.io.readers.hints import Hints, how_to_give
+from zoo.io.readers.limits import check_limit
 from zoo.io.readers.numbers import is_missing, is_number
-from zoo.io.readers.table import RawTable, is_generic, text_of
+from zoo.io.readers.table import RawTable, text_of
 from zoo.io.readers.widen import widen
 from zoo.io.series import has_role, is_tenor
 from zoo.support.errors import InputError
 
-_DATE_WORD = re.compile(
-    r"((observation|obs|as ?of|trade|fixing|effective)[ _]?)?dates?|time([ _]?period|stamp)?|period"
-    r"|day|week|month|datum|fecha|data|datetime"
-)
-_SEARCHED_ROWS = 300
+_BATCH_CELLS = 100_000
 
 
-class NoTableError(InputError):
-    """The grid has no dates at all, like a workbook's sheet of notes."""
-
-
-def find_tables(grid: Grid) -> list[RawTable]:
+def find_tables(grid: Grid, hints: Hints) -> list[RawTable]:
     """One table, or one per date column where each series brings its own dates."""
-    grid = _upright(grid)
-    counts = _date_counts(grid.rows[:_SEARCHED_ROWS])
-    if not counts:
-        return [_table(grid, _undated_column(grid), range(max(map(len, grid.rows))))]
-    named = [j for j in sorted(counts) if _date_word_row(grid, j) is not None]
-    exact = [
-        j for j in named if text_of(grid.rows[_date_word_row(grid, j) or 0][j]).lower() == "date"
-    ]
-    first = (exact or named or [max(sorted(counts), key=counts.__getitem__)])[0]
-    width, starts = max(map(len, grid.rows)), [first]
-    for j in sorted(counts):
-        if j > starts[-1] + 1 and counts[j] > 1 and _starts_block(grid, first, starts[-1], j):
-            starts.append(j)
-    spans = map(range, [0, *starts[1:]], [*starts[1:], width])
-    return [_table(grid, start, span) for start, span in zip(starts, spans, strict=True)]
+    down = date_columns.dated_rows(grid)
+    if (turned := date_columns.upright(grid, down)) is not grid:
+        grid, down = turned, date_columns.dated_rows(turned)
+    if not down:
+        header, at = date_columns.undated_column(grid)
+        return [_table(grid, at, range(grid.shape[1]), header, header + 1, hints)]
+    tables = []
+    for at, span in date_columns.blocks(grid, down, hints.date_column):
+        named = date_columns.name_row(grid, at, down[at][0])
+        first = down[at][0] if named is None else named + 1
+        tables.append(_table(grid, at, span, named, first, hints))
+    return tables
 
 
-def _cell(row: list[Any], j: int) -> Any:
-    return row[j] if j < len(row) else ""
-
-
-def _is_date_word(cell: Any) -> bool:
-    return bool(_DATE_WORD.fullmatch(text_of(cell).lower().strip("#: ")))
-
-
-def _date_word_row(grid: Grid, j: int) -> int | None:
-    """The last row before column j's dates that names it as dates."""
-    found = None
-    for i, row in enumerate(grid.rows[:_SEARCHED_ROWS]):
-        if _is_date_word(_cell(row, j)):
-            found = i
-        elif found is not None and dates.looks_like_date(_cell(row, j)):
+def _dated(grid: Grid, at: int, named: int | None, first: int, hints: Hints) -> Rows:
+    """The rows with a date in column `at`, from the first that is no title."""
+    counts_days = bool(hints.date_origin or grid.origin)
+    while named is None and first and dates.looks_like_date(grid.head[first - 1][at]):
+        if any(text_of(cell) for j, cell in enumerate(grid.head[first - 1]) if j != at):
             break
-    return found
-
-
-def _date_counts(rows: list[list[Any]]) -> Counter[int]:
-    """By column. A number counts as a date only under a date's name, or in the first column."""
-    counts, numeric_ok = Counter[int](), set[int]()
-    for row in rows:
-        leading = next((j for j, cell in enumerate(row) if text_of(cell)), 0)
-        for j, cell in enumerate(row):
-            if _is_date_word(cell):
-                numeric_ok.add(j)
-            elif dates.looks_like_date(cell):
-                counts[j] += not dates.is_numeric(cell) or j in numeric_ok or j == leading
-    return +counts
-
-
-def _undated_column(grid: Grid) -> int:
-    """The column named as dates although none can be read, so that the error can name a cell."""
-    for row in grid.rows[:_SEARCHED_ROWS]:
-        for j, cell in enumerate(row):
-            if text_of(cell).lower() == "date" and len(row) > 1:
-                return j
-    raise NoTableError(
-        f"{grid.source}: no column holds dates. Add one named 'date', with dates like 2008-01-04."
-    )
-
-
-def _upright(grid: Grid) -> Grid:
-    """With dates down a column, also if they run along a row or stand in a day's corner cell."""
-    rows = grid.rows[:_SEARCHED_ROWS]
-    down = max(_date_counts(rows).values(), default=0)
-    if down > 1:
-        return grid
-    spelled = [
-        (i, j)
-        for i, row in enumerate(rows)
-        for j, cell in enumerate(row)
-        if dates.looks_like_date(cell) and not dates.is_numeric(cell)
+        first -= 1  # a date whose values are all missing
+    below = np.arange(first, grid.shape[0], dtype=np.int32)
+    codes, cells = distinct(grid.take(below, at))
+    check_limit("dates", len(cells), grid.source)
+    is_date = [
+        dates.looks_like_date(cell) or (counts_days and dates.day_count(cell) is not None)
+        for cell in cells
     ]
-    if len(spelled) > 2 and Counter(i for i, _ in spelled).most_common()[0][1] > 2:
-        turned = [list(column) for column in zip_longest(*grid.rows, fillvalue="")]
-        places = [f"column {j + 1}" for j in range(len(turned))]
-        return replace(grid, rows=turned, places=places, delimiter="")
-    if len(spelled) == 1:
-        [(i, j)] = spelled
-        names = [cell for cell in rows[i][j + 1 :] if text_of(cell)]
-        if names and all(isinstance(n, str) and not (is_number(n) or is_missing(n)) for n in names):
-            day = rows[i][j]
-            below = [
-                [day if any(map(is_number, row[j + 1 :])) else "", *row[j:]]
-                for row in grid.rows[i + 1 :]
-            ]
-            header = ["date", "name", *rows[i][j + 1 :]]
-            return replace(grid, rows=[header, *below], places=grid.places[i:])
-    return grid
+    return below[np.array(is_date, bool)[codes]]
 
 
-def _starts_block(grid: Grid, first: int, previous: int, j: int) -> bool:
-    """Whether column j dates the columns after it, as in a terminal's export of several series."""
-    rows = [row for row in grid.rows if dates.looks_like_date(_cell(row, j))]
-    above = grid.rows[grid.rows.index(rows[0]) - 1]
-    names = {text_of(_cell(above, k)).lower() for k in (first, j)}
-    is_alike = len(names) == 1 or "" in names or _is_date_word(_cell(above, j))
-    sides = (slice(previous + 1, j), slice(j + 1, None))
-    return is_alike and all(any(any(map(is_number, row[s])) for row in rows) for s in sides)
-
-
-def _table(grid: Grid, at: int, span: range) -> RawTable:
-    named = _date_word_row(grid, at)
-    below = range(0 if named is None else named + 1, len(grid.rows))
-    dated = [i for i in below if dates.looks_like_date(_cell(grid.rows[i], at))]
-    if named is None:  # a title may be a date too
-        dated = dated[
-            next((k for k, i in enumerate(dated) if _filled(grid.rows[i], span) > 1), 0) :
-        ]
-    others = [j for j in span if j != at]
-    if not dated:
-        _check_undated(grid, list(below), at, others)
+def _table(
+    grid: Grid, at: int, span: range, named: int | None, first: int, hints: Hints
+) -> RawTable:
+    dated, others = _dated(grid, at, named, first, hints), [j for j in span if j != at]
+    if not len(dated):
+        for i, row in _filled_rows(grid, np.arange(first, grid.shape[0]), span):
+            _check_undated(grid, i, row, at, others, is_inside=False)
         raise InputError(f"{grid.source}: no data. It needs dates and at least one series.")
-    numeric = [j for j in others if any(is_number(_cell(grid.rows[i], j)) for i in dated)]
-    header, names = _header(grid, dated[0], named, numeric or others, others)
-    _check_lengths(grid, header, dated)
-
-    passed = sorted(set(range(header + 1, len(grid.rows))) - set(dated))
-    passed = [
-        i
-        for i in passed
-        if _filled(grid.rows[i], [at, *numeric]) and grid.rows[i] != grid.rows[header]
-    ]
-    _check_undated(grid, passed, at, numeric, inside=range(dated[0], dated[-1]))
-    passed = [i for i in range(header) if _filled(grid.rows[i], span)] + passed
-    if passed:
-        listed = ", ".join(grid.places[i] for i in passed[:3]) + (
-            " and others" if passed[3:] else ""
-        )
-        grid.notes.append(f"{grid.source}: took {listed} as titles, labels or footers.")
-
-    identifier = _series_id([row[span.start : span.stop] for row in grid.rows[:header]])
-    if identifier and len(numeric) == 1 and is_generic(names[numeric[0]]):
-        names[numeric[0]] = identifier
-    columns = [(names[j], [_cell(grid.rows[i], j) for i in dated]) for j in others]
-    days = [grid.rows[i][at] for i in dated]
-    table = RawTable(grid.source, [grid.places[i] for i in dated], days, columns)
-    return widen(table, grid.notes)
-
-
-def _filled(row: list[Any], columns: range | list[int]) -> int:
-    return sum(bool(text_of(_cell(row, j))) for j in columns)
-
-
-def _series_id(preamble: list[list[Any]]) -> str:
-    """What the lines above a lone column like VALUE call it: its series ID, or a ticker."""
-    text = "\n".join(" ".join(map(text_of, row)).strip() for row in preamble)
-    match = re.search(
-        r"^series id:?\s+(\S+)|(\S+(?: \S+)? (?:index|curncy|corp|govt))$", text, re.I | re.M
-    )
-    return (match[1] or match[2]).removeprefix("Security ") if match else ""
-
-
-def _header(
-    grid: Grid, first: int, named: int | None, numeric: list[int], others: list[int]
-) -> tuple[int, dict[int, str]]:
-    """The last row of the header, and each column's name."""
-
-    def names_in(i: int) -> dict[int, str]:
-        return {j: text_of(_cell(grid.rows[i], j)) for j in others}
-
-    def tells_apart(names: dict[int, str]) -> bool:
-        own = [names[j].lower() for j in numeric if names[j]]
-        return len(set(own)) == len(own) and not all(map(is_generic, own))
-
-    def has_roles(i: int) -> bool:
-        return any(map(has_role, names_in(i).values()))
-
-    if named is not None and (tells_apart(names_in(named)) or has_roles(named)):
-        return named, names_in(named)
-    above = [i for i in range(first) if _filled(grid.rows[i], numeric)]
-    labels = [i for i in above if not any(is_number(_cell(grid.rows[i], j)) for j in numeric)]
-    if not labels and named is None:
+    numeric = [j for j in others if Column("", grid, j, dated).any(is_number)]
+    above = [_texts(grid, i, span) for i in range(dated[0])]
+    preamble = Preamble(above, at, named, numeric or others)
+    if not others or not (found := preamble.header()):
         raise InputError(
-            f"{grid.source}, {grid.places[first]}: no header comes before the data. Add a row of "
+            f"{grid.source}, {grid.place(dated[0])}: no header comes before the data. Add a row of "
             "names, as in date,ois:3m."
         )
-    whole = [i for i in labels if _filled(grid.rows[i], numeric) == len(numeric)]
-    whole = [i for i in whole if tells_apart(names_in(i))]
-    last = labels[-1] if named is None else named
-    names, group = names_in(last), ""
-    are_tenors = all(is_tenor(names[j]) for j in numeric) and not tells_apart(names)
-    if whole and not are_tenors and (named is None or len(numeric) > 1):
-        best = max(whole, key=lambda i: (has_roles(i), any(map(is_tenor, names_in(i).values()))))
-        own = names_in(best)
-        return best, own if named is None else names | {j: own[j] for j in numeric}
-    if last - 1 in labels and len(numeric) > 1:  # two rows, such as banks above tenors
-        for j in numeric:
-            group = names_in(last - 1)[j] or group
-            names[j] = ":".join(filter(None, [group, "" if is_generic(names[j]) else names[j]]))
-    return last, names
+    header, names = found
+    titles = [i for i in range(header) if any(above[i].values())]
+    for i in titles:
+        if dates.looks_like_date(above[i][at]) and any(is_number(above[i][j]) for j in numeric):
+            raise _second_header(grid, header)
+
+    is_passed = np.ones(grid.shape[0], bool)
+    is_passed[: header + 1] = is_passed[dated] = False
+    passed, known = [], {_spelling(row, others) for row in above}
+    for i, row in _filled_rows(grid, np.flatnonzero(is_passed), span):
+        is_inside = dated[0] < i < dated[-1]
+        if row == above[header] or not any(row[j] for j in (at, *numeric)):
+            continue
+        if (
+            is_inside
+            and _spelling(row, others) not in known
+            and _names_columns(row, at, numeric, names)
+        ):
+            raise _second_header(grid, i)
+        is_label = i < dated[0] and bool(words.tenor_unit(row[at]))
+        if not is_label and not (is_inside and row in above):
+            _check_undated(grid, i, row, at, numeric, is_inside)
+        passed.append(i)
+    if grid.delimiter and not grid.is_turned:
+        date_columns.check_lengths(grid, header, dated)
+    date_columns.note_passed(grid, titles + passed)
+
+    labels, whole = preamble.descriptions(header)
+    columns = [Column(names[j], grid, j, dated, labels.get(j, ())) for j in others]
+    dates_column = Column("date", grid, at, dated)
+    return widen(RawTable(dates_column, columns, (*grid.titles, *whole)), grid.notes)
 
 
-def _check_lengths(grid: Grid, header: int, dated: list[int]) -> None:
-    """A line of another length has lost or gained a separator, which would shift its values."""
-    if not grid.delimiter:
-        return
-    rows = {i: grid.rows[i] for i in dated if _filled(grid.rows[i], range(len(grid.rows[i]))) > 1}
-    names = grid.rows[header]
-    named = max(j for j, name in enumerate(names) if name.strip()) + 1
-    lengths = Counter(map(len, rows.values()))
-    usual = (
-        len(names) if len(names) in lengths else max(lengths, key=lengths.__getitem__, default=0)
+def _texts(grid: Grid, i: int, span: range) -> Names:
+    return dict(zip(span, map(text_of, grid.row(i, span)), strict=True))
+
+
+def _filled_rows(grid: Grid, rows: Rows, span: range) -> Iterator[tuple[int, Names]]:
+    """Those of the rows that hold anything, found a batch at a time since most may be empty."""
+    size = max(1, _BATCH_CELLS // len(span))
+    for batch in (rows[start : start + size] for start in range(0, len(rows), size)):
+        cells = grid.take(batch[:, None], np.array(span))
+        for i in batch[where(cells, text_of).reshape(len(batch), -1).any(axis=1)]:
+            yield int(i), _texts(grid, i, span)
+
+
+def _spelling(row: Names, columns: list[int]) -> tuple[str, ...]:
+    return tuple(row[j].lower() for j in columns)
+
+
+def _names_columns(row: Names, at: int, numeric: list[int], names: Names) -> bool:
+    """Whether a row among the data names columns or their units, unlike a section's title."""
+    if _is_comment(row[at]):
+        return False
+    texts = [row[j] for j in numeric if not is_missing(row[j])]
+    if date_columns.names_dates(row[at]) and texts:
+        return True
+    texts = [text for text in texts if not is_number(text)]
+    if len(texts) > 1 or len(texts) == len(numeric):
+        return bool(texts)
+    known = {name.lower() for name in names.values()}
+    return any(row[at] or has_role(t) or is_tenor(t) or t.lower() in known for t in texts)
+
+
+def _second_header(grid: Grid, i: int) -> InputError:
+    return InputError(
+        f"{grid.source}, {grid.place(i)}: a second header, which differs from the first, so the "
+        "columns below it may be other series. Put each table in a file or sheet of its own, and "
+        "give them together. If the row is only a remark, delete it."
     )
-    for i, row in rows.items():
-        if len(row) != usual or len(row) < named or any(map(text_of, row[len(names) :])):
-            raise InputError(
-                f"{grid.source}, {grid.places[i]}: {len(row)} cells, but the header has "
-                f"{len(names)}. Give every row one cell per column, empty where a value is "
-                "missing. Between commas, write decimals with a point."
-            )
+
+
+def _is_comment(label: str) -> bool:
+    """Unlike a spreadsheet's #REF!."""
+    return bool(re.match(r"//|#(?![#A-Z])", label))
 
 
 def _check_undated(
-    grid: Grid, rows: list[int], at: int, numeric: list[int], inside: range = range(0)
+    grid: Grid, i: int, row: Names, at: int, numeric: list[int], is_inside: bool
 ) -> None:
     """Refuse a row of numbers whose date cannot be read, unless it is a labelled footer."""
-    for i in rows:
-        label = text_of(_cell(grid.rows[i], at))
-        if re.match(r"//|#(?![#A-Z])", label):  # a comment, unlike a spreadsheet's #REF!
-            continue
-        is_word = label[:1].isalpha() and not re.search(r"\d", label) and not is_missing(label)
-        if any(is_number(_cell(grid.rows[i], j)) for j in numeric):
-            if i in inside or not is_word:
-                raise InputError(
-                    f"{grid.source}, {grid.places[i]}, column 'date': '{label}' is not a date. "
-                    "Write dates as YYYY-MM-DD, or delete the row."
+    label: Any = row[at]
+    if _is_comment(label):
+        return
+    is_word = label[:1].isalpha() and not re.search(r"\d", label) and not is_missing(label)
+    has_moved = is_number(label) and any(map(dates.looks_like_date, row.values()))
+    if has_moved or any(is_number(row[j]) for j in numeric):
+        if is_inside or not is_word:
+            cure = "Write dates as YYYY-MM-DD, or delete the row"
+            if label.isdigit() and len(label) < 5 and not has_moved:
+                cure += (
+                    ". If it is a count of days, give the program that wrote it, as in "
+                    f"{how_to_give('date_origin', 'stata')} or --date-origin r"
                 )
-        elif (
-            grid.delimiter
-            and dates.looks_like_date(re.split(r"[\s,;|]", label)[0])
-            and len(label) > 12
-        ):
             raise InputError(
-                f"{grid.source}, {grid.places[i]}: its cells are separated in another way than "
+                f"{grid.source}, {grid.place(i)}, column 'date': '{label}' is not a date. {cure}."
+            )
+    elif grid.delimiter:
+        parts = re.split(r"\s*[,;|\t]\s*|\s+", label)
+        if dates.looks_like_date(parts[0]) and any(map(is_number, parts[1:])):
+            raise InputError(
+                f"{grid.source}, {grid.place(i)}: its cells are separated in another way than "
                 "the rest. Use one separator throughout."
             )

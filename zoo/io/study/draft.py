@@ -12,7 +12,7 @@ from zoo.io.identifiers import recognise
 from zoo.io.panel import Panel
 from zoo.io.readers.hints import Hints
 from zoo.io.readers.read_file import read_file
-from zoo.io.readers.table import is_generic
+from zoo.io.readers.words import is_generic
 from zoo.io.series import has_role, split_tenor
 from zoo.io.study.study_file import FORMAT_VERSION, SVENSSON
 

@@ -19,6 +19,7 @@ FREQUENCIES, ALIGNMENTS = ("daily", "weekly", "monthly"), ("last", "mean")
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 SVENSSON = ["beta0", "beta1", "beta2", "beta3", "tau1", "tau2"]
 _HINTS = [hint.name for hint in fields(Hints)]
+_HINT_KINDS: dict[str, list[type]] = {"year": [int], "missing": [float, int, str, list]}
 _FIT_KEYS = ("options", "priors", "sampler")
 _SAMPLER = dict.fromkeys(("draws", "tune", "chains", "seed", "paths", "cores"), int)
 _SAMPLER_KINDS = _SAMPLER | {"target_accept": float, "sampler": str}
@@ -159,7 +160,7 @@ def _entry(table: Table, folder: Path, align: str) -> Entry:
     ):
         raise table.error('it has no role. Add one like role = "treasury:{tenor}".')
     try:
-        given = {name: table.get(name, int if name == "year" else str) for name in _HINTS}
+        given = {name: table.get(name, *_HINT_KINDS.get(name, [str])) for name in _HINTS}
         hints = Hints(**given)
     except InputError as error:
         raise table.error(str(error).removeprefix(f"{table.place}: ")) from None

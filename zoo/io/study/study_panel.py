@@ -10,6 +10,7 @@ import pandas as pd
 
 from zoo.io.conventions import svensson, svensson_par
 from zoo.io.panel import Panel, join
+from zoo.io.plausibility import check_values
 from zoo.io.proxies import first_component
 from zoo.io.readers.read_file import read_file
 from zoo.io.series import ROLES, Series, has_role, is_tenor, parse_series, tenor_years
@@ -54,6 +55,7 @@ def build_panel(study: Study) -> Panel:
         own = [Column(entry, *found) for found in _pick(entry, source)]
         warn(settle_conventions(entry, own, notes))
         supplies.append((entry, [_supply(column, source, study.sample) for column in own]))
+        notes += _checked(entry, own, source)
         for column in own:
             column.values = column.values * PERCENT_PER[entry.unit]
             if entry.svensson and column.series.role in PAR_ROLES:
@@ -191,6 +193,17 @@ def _pick(entry: Entry, source: Panel) -> list[tuple[Series, str, pd.Series]]:
             "with `column`, or put {name} or {tenor} in both `column` and `role`."
         )
     return [(series, name, frame[name]) for name, series in picked.items()]
+
+
+def _checked(entry: Entry, columns: list[Column], source: Panel) -> list[str]:
+    """Notes on the values that the entry uses, in the source's own unit."""
+    if entry.svensson:
+        frame = source.frame[_svensson_columns(entry, source)[:-1]]
+    else:
+        frame = pd.DataFrame({str(column.series): column.values for column in columns})
+    for start, end in entry.blank:
+        frame = frame[(frame.index < pd.Timestamp(start)) | (frame.index > pd.Timestamp(end))]
+    return check_values(frame, f"{entry.place}: {source.source}", entry.hints)
 
 
 def _par_rates(column: Column, source: Panel) -> pd.Series:
