@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from zoo.evaluation.scores import Fitted
 
 UNITS = ("date", "cell", "series", "bank", "future")
+EVIDENCE = "evidence"
 LOW_RANK_TUNE = 200
 """With less warm-up than this, low-rank adaptation costs more gradients than it saves."""
 
@@ -118,18 +119,61 @@ class Comparison:
         return plot_bands(summary if tenor is None else select(summary, "tenor", [tenor]), ax)
 
 
-def compare(fits: Fits) -> pd.DataFrame:
-    """ArviZ's LOO comparison of fits to the same data, best first, indexed by `model`.
+def _by_evidence(
+    fits: dict[str, Fit], seed: int | None, progress: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    """The table, and the cautions about it."""
+    from zoo.evaluation.evidence.bayes_factors import weigh
+    from zoo.inference.graph import Graph
+    from zoo.inference.sampler.sampling import check_count
 
-    A ZooWarning says when a fit did not converge or LOO is unreliable on some dates.
+    if seed is not None:
+        check_count("seed", seed, 0)
+    trees = {name: fit.tree for name, fit in fits.items()}
+    comparison.check_comparable(trees)
+    graphs = {name: Graph(fit._model, fit.priors) for name, fit in fits.items()}
+    seeds = {name: fit.settings["seed"] if seed is None else seed for name, fit in fits.items()}
+    table, findings, cautions = weigh(graphs, trees, seeds, available_cores(), Progress(progress))
+    for name, fit in fits.items():
+        if not fit.diagnostics.ok:
+            cautions.append(f"{name} did not converge: do not rely on its row.")
+        elif doubts := fit.diagnostics.doubts:
+            cautions.append(
+                f"In {name}, {' and '.join(doubts)}. Its evidence counts only the modes that its "
+                "chains visited, and may be too low."
+            )
+    table.attrs = labels_of(fits) | {"findings": findings}
+    return table, cautions
+
+
+def compare(
+    fits: Fits, *, by: str = "date", seed: int | None = None, progress: bool = True
+) -> pd.DataFrame:
+    """Compare fits to the same data. The table is best first, and indexed by `model`.
+
+    By `date` it is ArviZ's leave-one-out comparison. By `evidence` it has log marginal likelihoods,
+    Bayes factors and model probabilities, and `attrs["findings"]` reads it in words. Their random
+    numbers come from `seed`, or else from each fit's own.
+
+    A ZooWarning says when a fit did not converge, or an estimate is unreliable.
     """
+    if by in UNITS[1:]:
+        raise InputError(f"zoo.compare goes by date or evidence. For {by}, use zoo.cross_validate.")
+    if by not in ("date", EVIDENCE):
+        raise unknown("comparison", by, ("date", EVIDENCE))
     named = modelling.name_fits(fits)
     if len(named) < 2:
         raise InputError("a comparison needs at least two fits. Give more, in a list.")
-    result = Comparison.by_date(named)
-    for note in result.notes:
-        warnings.warn(note, ZooWarning, stacklevel=2)
-    return result.table
+    if by == EVIDENCE:
+        table, cautions = _by_evidence(named, seed, progress)
+    elif seed is not None:
+        raise InputError("--seed is for the evidence. Add --by evidence, or leave it out.")
+    else:
+        result = Comparison.by_date(named)
+        table, cautions = result.table, result.notes
+    for caution in cautions:
+        warnings.warn(caution, ZooWarning, stacklevel=2)
+    return table
 
 
 def runner_of(progress: bool, scheduler: str | None, workers: int | None) -> Runner:
@@ -174,8 +218,10 @@ def cross_validate(
     named = modelling.name_fits(fits)
     if not named:
         raise InputError("no fit was given. Give one or more, in a list.")
+    if by == EVIDENCE:
+        raise InputError('the evidence leaves nothing out. Use zoo.compare(fits, by="evidence").')
     if by not in UNITS:
-        raise unknown("unit to leave out", by, UNITS)
+        raise unknown("unit to leave out", by, (*UNITS, EVIDENCE))
     if on is not None and by not in ("date", "cell"):
         raise InputError(f"--on scores cells, and cannot go with --by {by}. Leave one out.")
     if by != "future" and (horizon != 1 or start is not None):

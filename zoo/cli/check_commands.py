@@ -34,7 +34,7 @@ def compare(
     files: Annotated[list[Path], Argument(metavar="FIT...")],
     out: Out = None,
     by: Annotated[
-        str, Option(help="Leave out each date, cell, series or bank, or the future.")
+        str, Option(help="Leave out each date, cell, series or bank, or the future. Or: evidence.")
     ] = "date",
     on: Annotated[
         str | None, Option(metavar="PATTERN", help="Score shared cells, like 'spread:*'.")
@@ -54,8 +54,11 @@ def compare(
     prob: Prob = 0.9,
     scheduler: Scheduler = None,
     workers: Workers = None,
+    seed: Annotated[
+        int | None, Option(help="With --by evidence: a random seed. By default each fit's.")
+    ] = None,
 ) -> None:
-    """Compare fits by cross-validation."""
+    """Compare fits by cross-validation, or by their evidence."""
     outputs = [path for path in (out, pointwise, plot_difference, bands, plot_bands) if path]
     for path in outputs:
         check_out(path, *files)
@@ -63,7 +66,21 @@ def compare(
         raise InputError("two outputs name one file. Choose different names.")
     unit = "future" if by == "future" else f"one-{'cell' if on else by}"
     title = f"Leave-{unit}-out comparison, best first"
-    if (by, on, refits, horizon, start) == ("date", None, 0, 1, None) and outputs in ([], [out]):
+    is_plain = (on, refits, horizon, start) == (None, 0, 1, None) and outputs in ([], [out])
+    if by == "evidence":
+        if not is_plain or scheduler or workers is not None:
+            raise InputError(
+                "--by evidence takes only --out and --seed. Leave the other flags out."
+            )
+        table = zoo.compare(files, by=by, seed=seed)
+        if out is not None:
+            emit(table, out)
+        emit(table, None, "Comparison by evidence, best first")
+        print("", *table.attrs["findings"], sep="\n")
+        return
+    if seed is not None:
+        raise InputError("--seed is for the evidence. Add --by evidence, or leave it out.")
+    if by == "date" and is_plain:
         table = zoo.compare(files)  # needs no model's code
         if out is not None:
             emit(table, out)

@@ -29,7 +29,7 @@ def check_comparable(trees: Mapping[str, xr.DataTree]) -> None:
         values = [cells.values[row, column] for cells in (ours, theirs)]
         shown = ["not observed" if np.isnan(value) else f"{value:.6g}" for value in values]
         raise InputError(
-            f"{first_name} and {name} were not fitted to the same observed values, so their LOO "
+            f"{first_name} and {name} were not fitted to the same observed values, so their "
             f"scores cannot be compared: {(~same).sum()} cells differ. For one, "
             f"{ours['series'].values[column]} on {ours['date'].to_index()[row]:%Y-%m-%d} is "
             f"{shown[0]} in the first and {shown[1]} in the second. Fit both to the same series "

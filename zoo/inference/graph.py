@@ -46,6 +46,7 @@ class Graph:
         }
         with pm.Model(coords=self.coords, model=None) as self.pymc:
             self.system = model.system(self)
+            self.is_linear = isinstance(self.system, LinearSystem)  # its likelihood is then exact
             if asks_for_robust_errors(model.options):
                 self.system = with_robust_errors(self, self.system)
             cells = model.observed

@@ -1,6 +1,6 @@
 """Joint draws of parameters, states and data from a model's priors."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +28,9 @@ class PriorDraws(NamedTuple):
     rejected: int
 
 
-def _candidates(graph: Graph, rng: np.random.Generator) -> Iterator[tuple[dict[str, Array], Array]]:
+def _candidates(
+    graph: Graph, rng: np.random.Generator, *, with_data: bool = True
+) -> Iterator[tuple[dict[str, Array], Array]]:
     variables = [graph.parameters[name] for name in graph.sampled]
     draw_parameters = pm.compile(
         [], variables, mode="FAST_COMPILE", random_seed=int(rng.integers(2**62))
@@ -39,6 +41,9 @@ def _candidates(graph: Graph, rng: np.random.Generator) -> Iterator[tuple[dict[s
         values = dict(zip(graph.sampled, map(np.array, columns), strict=True))
         for i, (system, kept) in enumerate(evaluate(values)):
             drawn = {name: value[i] for name, value in values.items()} | kept
+            if not with_data:
+                yield drawn, np.empty(0)
+                continue
             try:
                 with np.errstate(all="ignore"):
                     system, unknowns = system.resolve(np.full(gaps.shape, np.nan), rng)
@@ -71,15 +76,39 @@ def prior_draws(graph: Graph, count: int, rng: np.random.Generator) -> PriorDraw
     )
 
 
+def _path_prior(graph: Graph) -> Callable[..., list[Array]]:
+    """The log density of the priors on the path, from the sampled parameters and then the data."""
+    given = [*(graph.parameters[name] for name in graph.sampled), graph.pymc[OBSERVED]]
+    inputs = {variable: variable.type() for variable in given}
+    total = graph_replace([sum(graph.pymc.potentials)], inputs, strict=False)
+    return interpret_function(list(inputs.values()), total)
+
+
+def log_weights(graph: Graph, rng: np.random.Generator, conditioned: bool) -> Iterator[float]:
+    """Of draws from the priors file: what the priors on the path, and the model's condition if
+    `conditioned`, multiply their density by. The weights' mean normalises that product."""
+    path_prior = _path_prior(graph) if graph.pymc.potentials else None
+
+    def weight(drawn: dict[str, Array], cells: Array) -> float:
+        if conditioned and not graph.model.admits(drawn):
+            return -np.inf
+        if path_prior is None:
+            return 0.0
+        if np.isinf(cells).any():
+            return -np.inf
+        with np.errstate(all="ignore"):
+            return float(path_prior(*(drawn[name] for name in graph.sampled), cells)[0])
+
+    for candidate in _candidates(graph, rng, with_data=path_prior is not None):
+        yield -np.inf if np.isnan(found := weight(*candidate)) else found
+
+
 def restricted_draw(graph: Graph, rng: np.random.Generator) -> PriorDraws:
     """One draw, with priors on the path applied: they weigh the choice among many candidates."""
     if not graph.pymc.potentials:
         return prior_draws(graph, 1, rng)
     many = prior_draws(graph, _CANDIDATES, rng)
-    given = [*(graph.parameters[name] for name in graph.sampled), graph.pymc[OBSERVED]]
-    inputs = {variable: variable.type() for variable in given}
-    total = graph_replace([sum(graph.pymc.potentials)], inputs, strict=False)
-    log_weight = interpret_function(list(inputs.values()), total)
+    log_weight = _path_prior(graph)
     columns = [*(many.parameters[name].values for name in graph.sampled), many.cells]
     weights = np.array([log_weight(*row)[0] for row in zip(*columns, strict=True)])
     chosen = [np.nanargmax(weights + rng.gumbel(size=len(weights)))]

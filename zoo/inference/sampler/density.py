@@ -126,6 +126,22 @@ class Density:
         """One point as PyMC's value variables."""
         return {v.name: piece for v, piece in zip(self._values, self._split(point), strict=True)}
 
+    def unconstrain(self, draws: xr.Dataset) -> Array:
+        """The points (chain, draw, position) of a posterior: the inverse of `constrain`."""
+        model, shape = self.graph.pymc, (draws.sizes["chain"], draws.sizes["draw"])
+        batches = {rv: pt.tensor(shape=(None, *rv.type.shape)) for rv in model.free_RVs}
+        mapped = [
+            transform.forward(rv, *rv.owner.inputs)
+            if (transform := model.rvs_to_transforms[rv])
+            else rv
+            for rv in batches
+        ]
+        function = interpret_function(list(batches.values()), vectorize_graph(mapped, batches))
+        given = (draws[rv.name].transpose("chain", "draw", ...).values for rv in batches)
+        with np.errstate(all="ignore"):  # a draw that was rounded onto a bound
+            pieces = function(*(values.reshape(-1, *values.shape[2:]) for values in given))
+        return np.concatenate([piece.reshape(*shape, -1) for piece in pieces], axis=-1)
+
     def constrain(self, points: Array) -> xr.Dataset:
         """Points (chain, draw, position) as parameters and derived quantities."""
         model = self.graph.pymc

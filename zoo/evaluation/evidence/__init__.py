@@ -1,0 +1,1 @@
+"""The evidence of a fit: the density of its data, with parameters and states integrated out."""

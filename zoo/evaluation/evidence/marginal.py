@@ -1,0 +1,134 @@
+"""One fit's log evidence, with every constant that its sampler could do without."""
+
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import batched
+
+import numpy as np
+import xarray as xr
+from scipy.special import softmax
+
+from zoo.evaluation.evidence import widths
+from zoo.evaluation.evidence.annealing import Route
+from zoo.evaluation.evidence.bridge import (
+    LEAST_OVERLAP,
+    PATHS,
+    STAGES,
+    Bridge,
+    Estimate,
+    in_rows,
+    relative_variance,
+    spaced,
+)
+from zoo.inference import prior_draws
+from zoo.inference.fitting import FEWEST_ADMITTED
+from zoo.inference.graph import Evaluator, Graph
+from zoo.inference.sampler.density import Density
+from zoo.support.errors import InputError
+
+FEWEST_DRAWS = 200
+_MASS_ERROR, _CHANGE_ERROR = 0.05, 0.15
+"""Standard errors at which the work on an estimate stops."""
+_PROBES, _BATCH = 20, 200
+_EXACT = Estimate(0.0, 0.0)
+
+
+def _on_rows(density: Density, cores: int, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def run(rows: np.ndarray) -> list[tuple[float, np.ndarray]]:
+        return [density(row) for row in rows]
+
+    with ThreadPoolExecutor(cores) as pool:
+        parts = pool.map(run, np.array_split(points, cores))
+        values, slopes = zip(*(found for part in parts for found in part), strict=True)
+    return np.array(values), np.array(slopes)
+
+
+def log_mean(log_weights: np.ndarray) -> Estimate:
+    """Of weights (chain, draw). It has no error if a few of them hold nearly all the sum."""
+    if not np.isfinite(top := log_weights.max()):
+        return Estimate(np.nan, np.nan)
+    weights = np.exp(log_weights - top)
+    is_spread = 1 / (softmax(log_weights) ** 2).sum() >= LEAST_OVERLAP
+    error = relative_variance(weights) ** 0.5 if is_spread else np.nan
+    return Estimate(float(top + np.log(weights.mean())), error)
+
+
+def _no_other_outliers(graph: Graph) -> float:
+    """The log chance that no run of wrong values starts in any cell that the fit trusts."""
+    model = graph.model
+    if model.outlier_terms is None or "outlier_chance" not in graph.priors:
+        return 0.0
+    trusted = int((model.observed.notnull() & (model.outlier_cells() == 0)).sum())
+    return trusted * float(np.log1p(-graph.priors["outlier_chance"].arguments["value"]))
+
+
+class Marginal:
+    """`estimate` is the log evidence of the model whose bands the fit reports. So the priors are
+    normalised after any prior on the path, and after the model's `condition` if `is_conditioned`.
+    """
+
+    def __init__(
+        self, name: str, graph: Graph, tree: xr.DataTree, rng: np.random.Generator, cores: int
+    ) -> None:
+        self.graph, self.density, self._rng = graph, Density(graph), rng
+        target = partial(_on_rows, self.density, cores)
+        points = self.density.unconstrain(tree["posterior"].to_dataset())
+        if not np.isfinite(points).all() or not np.ptp(points, axis=1).all():
+            raise InputError(
+                f"{name}: a chain is stuck, or has draws on the very edge of a prior's range, so "
+                "its evidence cannot be computed. Fit it again with more --tune."
+            )
+        stored = spaced(tree["sample_stats"].to_dataset()["lp"].values, _PROBES).ravel()
+        gap = np.median(abs(target(in_rows(spaced(points, _PROBES)))[0] - stored))
+        if not gap < 0.01:
+            raise InputError(
+                f"{name}: the model's log density differs by {gap:.2g} from the one that was "
+                "sampled, so its code has changed since. Fit it again."
+            )
+        admitted = self._log_admitted(points) if graph.model.condition else np.zeros((1, 1))
+        self.is_conditioned = (
+            bool(graph.model.condition) and np.isfinite(admitted).sum() >= FEWEST_ADMITTED
+        )
+        self._kept = log_mean(admitted) if self.is_conditioned else _EXACT
+        self._bridge = Bridge(target, points, rng)
+        integral, self.stages = self._bridge.log_integral(rng)
+        self._integral = integral.plus(Estimate(_no_other_outliers(graph), 0.0))
+        self._constant = self._kept.plus(self._prior_mass(graph), -1)
+        self.estimate = self._integral.plus(self._constant)
+
+    def _log_admitted(self, points: np.ndarray) -> np.ndarray:
+        """For points (chain, draw, coordinate): zero if they meet the condition, or else -inf."""
+        draws, evaluate = self.density.constrain(points), Evaluator(self.graph)
+        values = {n: draws[n].values.reshape(-1, *draws[n].shape[2:]) for n in self.graph.sampled}
+        admitted = [
+            self.graph.model.admits(kept)
+            for first in range(0, len(in_rows(points)), _BATCH)
+            for _, kept in evaluate({n: v[first : first + _BATCH] for n, v in values.items()})
+        ]
+        return np.where(admitted, 0.0, -np.inf).reshape(points.shape[:2])
+
+    def _prior_mass(self, graph: Graph) -> Estimate:
+        if not (self.is_conditioned or graph.pymc.potentials):
+            return _EXACT
+        weights: list[float] = []
+        for more in batched(prior_draws.log_weights(graph, self._rng, self.is_conditioned), 1000):
+            weights += more
+            if (mass := log_mean(np.array([weights]))).error < _MASS_ERROR:
+                break
+        return mass
+
+    def change(self, names: list[str], width: float) -> Estimate:
+        """What the log evidence would gain if these priors were `width` times as wide."""
+        if not names:
+            return _EXACT
+        bridge, priors = self._bridge, widths.widened(self.graph.priors, names, width)
+        tilt = bridge.frame.seen(widths.prior_ratio(self.density, priors), is_density=False)
+        route, draws = Route(bridge.target, tilt, bridge.route.step), spaced(bridge.held, PATHS)
+        for stages in STAGES[1:-1]:
+            weights, ends = route.travel(in_rows(draws), stages, self._rng)
+            if self.is_conditioned:
+                weights += self._log_admitted(bridge.frame.outward(ends)[None])[0]
+            if (gain := log_mean(weights.reshape(draws.shape[:2]))).error < _CHANGE_ERROR:
+                break
+        mass = self._prior_mass(Graph(self.graph.model, priors))
+        return gain.plus(mass, -1).plus(self._constant, -1)
