@@ -66,7 +66,8 @@ def test_a_browser_shows_it_offline_with_text_as_text(page, tmp_path):
 def test_the_answer_is_the_draws(cli, tmp_path):
     assert cli("report", STORED_FIT, "--out", tmp_path / "r.html", "--prob", 0.5).code == 0
     lead = re.search(r'class="lead">(.*?)</p>', (tmp_path / "r.html").read_text())[1]
-    means = zoo.load(STORED_FIT).draws().sel(tenor="3m").mean("date").to_pandas()
+    draws = zoo.load(STORED_FIT).draws().sel(tenor="3m")
+    means = draws.where(draws.identified).mean("date").to_pandas()
     level, share = means["liquidity"], means["liquidity"] / (means["total"] - means["misreporting"])
     low, high = level.quantile([0.25, 0.75])
     assert f"averaged {level.mean():.1f} bp (50% interval {low:.1f} to {high:.1f})" in lead

@@ -17,12 +17,12 @@ from zoo.inference.sampler.diagnostics import Diagnostics, psis_loo, require_dra
 from zoo.inference.sampler.progress import Progress
 from zoo.io.panel import Panel
 from zoo.io.series import tenor_years
-from zoo.models import registry
+from zoo.models import identification, registry
 from zoo.models.base import Model, Output
 from zoo.models.options import former_values, option_values, output_options, parse_options
 from zoo.summaries import answer, shared, tables
 from zoo.summaries import forecast as forecasts
-from zoo.summaries.bands import bands, check_prob, labelled, with_residual
+from zoo.summaries.bands import bands, check_prob, labelled, marked, with_residual
 from zoo.support.cores import available_cores
 from zoo.support.errors import InputError, unknown
 from zoo.support.files import PathLike
@@ -106,6 +106,20 @@ class Fit:
         """The model's class, or the defaults of all models where its code is not at hand."""
         return registry.model_class(self.model) if self.model in registry.names() else Model
 
+    @cached_property
+    def _lacking(self) -> xr.DataArray:
+        """An older fit does not record it, and then it comes from the model's code."""
+        stored = self.tree[COMPONENTS].to_dataset()
+        if "lacking" in stored:
+            return stored["lacking"]
+        if self.model in registry.names():
+            return self._model.lacking()
+        return identification.lacking(stored["total"], {})
+
+    def identified(self) -> xr.DataArray:
+        """By (date, tenor), whether the data can separate the parts. Averages omit the rest."""
+        return labelled(~self._lacking.any("need").rename("is_identified"), self._labels())
+
     def _paper_events(self) -> dict[str, tables.Window]:
         """Those that lie within the sample, and span one of its dates at least."""
         dates = self.panel.dates.strftime("%Y-%m-%d")
@@ -123,7 +137,7 @@ class Fit:
     def _answer(self, prob: float) -> tuple[str, pd.DataFrame]:
         """The main result in a sentence, and every component's average by tenor as text."""
         shares, total = self.shares(prob=prob), self.tree[COMPONENTS].to_dataset()["total"]
-        levels = shares.sel(measure="level")
+        total, levels = total.where(self.identified()), shares.sel(measure="level")
         present = (levels["lower"].fillna(0) != 0) | (levels["upper"].fillna(0) != 0)
         levels = levels.sel(component=present.any("tenor"))
         distortions = [name for name in self._record("distortions") if name in levels["component"]]
@@ -214,17 +228,22 @@ class Fit:
         return ordered.drop_attrs().assign_attrs(self._labels(), output=of, title=title, unit=unit)
 
     def draws(self, of: str = COMPONENTS) -> xr.DataArray:
-        """Joint posterior draws along `sample`."""
+        """Joint posterior draws along `sample`.
+
+        If some cells are not `identified()`, a coordinate of that name says which, as in bands.
+        """
         self._check_output(of)
         if of == COMPONENTS:
-            return self._labelled(with_residual(self.tree[COMPONENTS].to_dataset()), of)
+            parts = with_residual(self.tree[COMPONENTS].to_dataset())
+            return marked(self._labelled(parts, of), self.identified())
         if of not in self._model.outputs():
             model, predictable = self._model.for_blanks()
             found = self._outputs()[of].compute(self._posterior(model), self._path_numbers())
             return self._labelled(found.where(predictable) if of == shared.FILLED else found, of)
         paths, posterior = (self.tree[group].to_dataset() for group in ("paths", "posterior"))
         joint = store.with_parameters(paths, posterior)
-        return self._labelled(self._model.outputs()[of].compute(self._model, joint), of)
+        found = self._model.outputs()[of].compute(self._model, joint)
+        return marked(self._labelled(found, of), self.identified())
 
     def _has_mean(self, of: str) -> bool:
         return of in (COMPONENTS, forecasts.SERIES) or self._outputs()[of].has_mean
@@ -278,6 +297,8 @@ class Fit:
         if "date" not in draws.dims:
             raise InputError(f"'{of}' has no dates to forecast. Choose an output that has.")
         ahead = self._labelled(draws.isel(date=slice(-int(horizon), None)), of)
+        if of == COMPONENTS or of in model.outputs():  # no better identified than the last date
+            ahead = marked(ahead, self.identified())
         labels = self._labels() | ({"continued": " ".join(laws)} if laws else {})
         return labelled(bands(ahead, prob, has_mean=self._has_mean(of)), labels)
 

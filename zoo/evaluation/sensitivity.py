@@ -26,13 +26,15 @@ LEAST_CONTRACTION = 0.75
 def answers(model: Model, paths: xr.Dataset) -> xr.Dataset:
     """By sample: the headline part's mean and share, and the means of the outputs to watch."""
     parts = path_draws.components(model, paths)["parts"].astype(float)
-    levels = parts.where(model.total.notnull()).mean("date").mean("tenor")
+    identified = model.identified()
+    levels = parts.where(model.total.notnull() & identified).mean("date").mean("tenor")
     true = levels.drop_sel(component=list(model.distortions), errors="ignore").sum("component")
     name = model.headline_among(levels["component"].values.tolist())
     level = levels.sel(component=name, drop=True)
     found = {f"mean {name}": level, f"{name} share": 100 * level / true}
     for name in model.watched:
         values = model.outputs()[name].compute(model, paths)
+        values = values.where(identified.any("tenor")) if "date" in values.dims else values
         found[f"mean {name}"] = values.mean([dim for dim in values.dims if dim != "sample"])
     return xr.Dataset(found)
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from zoo.summaries.bands import STATISTICS, bands
+from zoo.summaries.bands import IDENTIFIED, STATISTICS, bands, marked
 from zoo.support.errors import InputError
 
 STACKED = "stacked"
@@ -22,6 +22,10 @@ def stack_bands(
             listed = ", ".join(draws["component"].values[:-2])
             raise InputError(f"{model} has no component '{name}'. Choose from: {listed}.")
     shared = xr.align(*components.values(), exclude=["sample", "component"])
+    marks = [
+        draws[IDENTIFIED].reset_coords(drop=True) for draws in shared if IDENTIFIED in draws.coords
+    ]
+    shared = tuple(draws.drop_vars(IDENTIFIED, errors="ignore") for draws in shared)
     aligned = dict(zip(components, shared, strict=True))
     totals = [draws.sel(component="total").isel(sample=0) for draws in shared]
     (first, total), *others = zip(components, totals, strict=True)
@@ -41,4 +45,5 @@ def stack_bands(
     mixed = zip(STATISTICS, [np.average(values, axis=0, weights=mass), *quantiles], strict=True)
     mixture = own[0].copy(data=dict(mixed))
     whole = xr.concat([*own, mixture], "model").assign_coords(model=[*parts, STACKED])
-    return whole.transpose("date", "tenor", "model")
+    whole = whole.transpose("date", "tenor", "model")
+    return marked(whole, xr.concat(marks, "model").all("model")) if marks else whole

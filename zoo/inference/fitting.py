@@ -16,6 +16,8 @@ from zoo.inference.sampler import outliers, rivals, sampling
 from zoo.inference.sampler.diagnostics import MIN_ESS, diagnose
 from zoo.inference.sampler.progress import Progress
 from zoo.inference.store import with_parameters
+from zoo.models import identification
+from zoo.models.base import Model
 from zoo.models.options import option_values
 from zoo.support.errors import InputError
 
@@ -39,18 +41,28 @@ def _choose_draws(
     return paths.evenly_spaced(admitted, wanted), notes
 
 
+def check_identified(model: Model) -> None:
+    if model.total.notnull().any() and not model.total.where(model.identified()).count():
+        reasons = "; ".join(identification.in_words(model.lacking()))
+        raise InputError(
+            f"{model.panel.source}: {model.name} cannot split the spread on any date, as there is "
+            f"{reasons}. Give these series on the same dates."
+        )
+
+
 def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.DataTree:
     """Sample, draw the paths, and gather everything that the fit file holds."""
     model = graph.model
     if not graph.sampled:
         raise InputError("every parameter's prior is Fixed, so nothing can be sampled. Free one.")
+    check_identified(model)
     cells = int(model.observed.count())
     label = "simulated " if model.panel.simulated else ""
     progress.say(
         f"{model.name}: {cells} {label}values in {model.observed.sizes['series']} series on "
         f"{len(model.panel.dates)} dates, seed {settings.seed}."
     )
-    for note in model.notes:
+    for note in model.notes + identification.note(model.lacking()):
         progress.say(f"Note: {note}")
     progress.say("Compiling (slow only the first time)...")
 
@@ -80,6 +92,7 @@ def finish(
             search, settings.chains, components, of_chain, settings.seed, settings.cores
         )
     findings = found.notes + conditioning + outliers.notes(posterior) + model.findings(joint)
+    lacking = model.lacking()
     constants = model.panel.to_xarray().rename(series="column").to_dataset()
     if model.outlier_terms is not None:
         constants[OUTLIER_TERMS] = model.outlier_terms
@@ -94,7 +107,7 @@ def finish(
             "observed_data": xr.Dataset({OBSERVED: model.observed}),
             "constant_data": constants,
             "paths": drawn,
-            "components": components,
+            "components": components.assign(lacking=lacking),
         }
     )
     diagnostics = replace(diagnose(tree, model.tolerated_divergences), **found.verdict)
@@ -103,7 +116,7 @@ def finish(
         "options": option_values(model.options),
         "settings": asdict(settings),
         "distortions": model.distortions,
-        "notes": model.notes + findings,
+        "notes": model.notes + identification.note(lacking) + findings,
         "diagnostics": asdict(diagnostics),
         "versions": store.package_versions(),
         "seconds": seconds,

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from zoo.io.panel import Panel
 from zoo.io.series import Series
+from zoo.models import identification
 from zoo.models.hooks import ErrorHooks, ReportHooks, SamplerHooks, SimulationHooks
 from zoo.models.hooks import Scenario as Scenario
 from zoo.models.options import with_errors_option
@@ -150,6 +151,14 @@ class Model(SamplerHooks, ErrorHooks, ReportHooks, SimulationHooks, ABC):
         if self._has_regressors_on is not None:
             return self, np.broadcast_to(self._has_regressors_on[:, None], self.observed.shape)
         return self, self.observed.notnull().values | (not self.has_regressors)
+
+    def lacking(self) -> xr.DataArray:
+        """(date, tenor, need): whether the spread or some `identifying_data` is absent for long."""
+        return identification.lacking(self.total, self.identifying_data())
+
+    def identified(self) -> xr.DataArray:
+        """(date, tenor): the cells that an average may include."""
+        return ~self.lacking().any("need")
 
     def as_quoted(self, cells: xr.DataArray) -> xr.DataArray:
         """Cells (..., date, series) in the units and under the names that the panel has."""

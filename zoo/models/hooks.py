@@ -102,6 +102,13 @@ class ReportHooks:
     featured: ClassVar[tuple[str, ...]] = ()
     """Outputs that the report draws."""
 
+    def identifying_data(self) -> dict[str, xr.DataArray]:
+        """What tells the parts apart, by name: whether it is there, by date or by date and tenor.
+
+        Where any of it is absent for long, the split counts as not identified.
+        """
+        return {}
+
     def findings(self, paths: xr.Dataset) -> list[str]:
         """Notes about the posterior that every reader of the fit should see."""
         return []

@@ -122,14 +122,17 @@ def _finish(figure: Figure, first: Axes, summary: xr.Dataset, what: str, own: bo
     """Title and legend. The title carries the warnings, since figures travel on their own."""
     title = f"{summary.attrs['model']}: {what}"
     warnings = f"\n[{', '.join(found)}]" if (found := flags(summary.attrs)) else ""
-    handles, labels = first.get_legend_handles_labels()
+    entries: dict[str, Any] = {}
+    for axis in figure.axes if own else [first]:
+        entries |= {name: art for art, name in zip(*axis.get_legend_handles_labels(), strict=True)}
+    handles, labels = list(entries.values()), list(entries)
     if own:
         figure.suptitle(plain(title) + warnings)
         figure.legend(handles, labels, loc="outside lower center", ncols=len(labels), frameon=False)
     else:
         title = ", ".join(filter(None, [plain(title), first.get_title("left")]))
         first.set_title(title + warnings, loc="left")
-        first.legend(edgecolor="none")
+        first.legend(handles, labels, edgecolor="none")
     return figure
 
 
@@ -151,6 +154,18 @@ def _mark(axis: Axes, events: Mapping[str, Sequence[Any]]) -> None:
         axis.text(start, 1, plain(name), transform=axis.get_xaxis_transform(), **style)
 
 
+def _hatch(axis: Axes, piece: xr.Dataset) -> None:
+    """Veil the dates that are not identified."""
+    if "identified" not in piece.coords or (identified := piece["identified"].values).all():
+        return
+    days = mdates.date2num(piece["date"].values)
+    edges = np.r_[days[0], (days[1:] + days[:-1]) / 2, days[-1]]
+    runs = edges[np.flatnonzero(np.diff(np.r_[0, ~identified, 0]))].reshape(-1, 2)
+    style: dict[str, Any] = {"facecolor": "#FFFFFFB0", "edgecolor": "#AAAAAA", "hatch": "///"}
+    for start, end in runs:
+        axis.axvspan(start, end, lw=0, zorder=3, label="not identified", **style)
+
+
 def plot_bands(
     summary: xr.Dataset, ax: Axes | None = None, events: Mapping[str, Sequence[Any]] | None = None
 ) -> Figure:
@@ -165,6 +180,7 @@ def plot_bands(
             colour, x = _colour(name, position), _x(band)
             axis.fill_between(x, band["lower"], band["upper"], color=colour, alpha=0.22, lw=0)
             axis.plot(x, band["median"], color=colour, lw=1.4, label=plain(name))
+        _hatch(axis, piece)
     what = f"{summary.attrs['title']}, median and {100 * summary.attrs['prob']:g}% band"
     return _finish(figure, panels[0][0], summary, what, ax is None)
 
@@ -185,6 +201,7 @@ def plot_stack(summary: xr.Dataset, ax: Axes | None = None) -> Figure:
             axis.fill_between(x, above, above + mean.clip(min=0), label=plain(name), **style)
             axis.fill_between(x, below, below + mean.clip(max=0), **style)
             above, below = above + mean.clip(min=0), below + mean.clip(max=0)
+        _hatch(axis, piece)
     what = f"{summary.attrs['title']}, posterior means"
     return _finish(figure, panels[0][0], summary, what, ax is None)
 

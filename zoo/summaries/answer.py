@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from zoo.io.series import main_tenor
+from zoo.summaries.bands import IDENTIFIED
 
 
 def _number(value: float) -> str:
@@ -29,7 +30,10 @@ def interval_table(summary: xr.Dataset, rows: str, columns: str) -> pd.DataFrame
         column: [interval(summary.sel({rows: row, columns: column})) for row in labels]
         for column in summary[columns].values.tolist()
     }
-    return pd.DataFrame({rows: labels, **cells})
+    table = pd.DataFrame({rows: labels, **cells})
+    if IDENTIFIED in summary.coords and not summary[IDENTIFIED].all():
+        table["warning"] = np.where(summary[IDENTIFIED], "", "not identified")
+    return table
 
 
 def sentence(

@@ -12,6 +12,8 @@ from zoo.support.errors import InputError
 type Result = xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series
 
 STATISTICS = ("mean", "lower", "median", "upper")
+IDENTIFIED = "identified"
+"""A coordinate that results have where the data cannot separate the parts in some of the cells."""
 
 
 def check_prob(prob: float) -> None:
@@ -47,6 +49,28 @@ def with_residual(components: xr.Dataset) -> xr.DataArray:
     return xr.concat([parts, *closing], "component").transpose(*parts.dims)
 
 
+def marked[T: (xr.Dataset, xr.DataArray)](result: T, identified: xr.DataArray) -> T:
+    """With the coordinate `identified`, from a fit's (date, tenor), if some cell is not.
+
+    A result that lacks those tenors is identified on a date when any tenor is.
+    """
+    if "date" not in result.dims:
+        return result
+    if "tenor" in result.dims and result["tenor"].isin(identified["tenor"]).all():
+        identified = identified.sel(tenor=result["tenor"].values)
+    else:
+        identified = identified.any("tenor")
+    identified = identified.reindex(date=result["date"].values, method="ffill")
+    return result if identified.all() else result.assign_coords({IDENTIFIED: identified.variable})
+
+
+def only_identified(draws: xr.DataArray) -> xr.DataArray:
+    """NaN in the cells that are marked as not identified, and without the mark."""
+    if IDENTIFIED not in draws.coords:
+        return draws
+    return draws.drop_vars(IDENTIFIED).where(draws[IDENTIFIED].variable)
+
+
 def labelled[T: (xr.Dataset, xr.DataArray, pd.DataFrame)](
     result: T, labels: Mapping[str, Any]
 ) -> T:
@@ -58,7 +82,19 @@ def labelled[T: (xr.Dataset, xr.DataArray, pd.DataFrame)](
 
 
 def to_table(summary: Result) -> pd.DataFrame:
-    """A summary as a flat table: its dimensions, other coordinates, then its variables."""
+    """A summary as a flat table: its dimensions, other coordinates, then its variables.
+
+    The coordinate `identified` becomes a last column `warning`.
+    """
+    table = _flat(summary)
+    if isinstance(summary, xr.Dataset | xr.DataArray) and IDENTIFIED in summary.coords:
+        identified = table.pop(IDENTIFIED) if IDENTIFIED in table else summary[IDENTIFIED].item()
+        if not np.all(identified):
+            return table.assign(warning=np.where(identified, "", "not identified"))
+    return table
+
+
+def _flat(summary: Result) -> pd.DataFrame:
     if isinstance(summary, xr.DataArray):
         is_named = summary.name is not None and summary.name not in summary.coords
         summary = summary.to_dataset(name=summary.name if is_named else "value")

@@ -11,16 +11,17 @@ import pandas as pd
 import xarray as xr
 
 from zoo.io.readers.dates import parse_date
-from zoo.summaries.bands import bands
+from zoo.summaries.bands import IDENTIFIED, bands, only_identified
 from zoo.support.errors import InputError
 
 type Window = tuple[str | dt.date, str | dt.date]
 
 
 def _parts_and_total(draws: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-    """Both on the dates where every part is known, so that their statistics add up."""
+    """Both where the split is identified and every part known, so that their statistics add up."""
     if not {"date", "component"} <= set(draws.dims):
         raise InputError(f"'{draws.name}' has no components by date. Choose an output that has.")
+    draws = only_identified(draws)
     parts = draws.drop_sel(component="total", errors="ignore")
     total = parts.sum("component", skipna=False)
     if "total" in draws["component"]:
@@ -91,13 +92,16 @@ def events(draws: xr.DataArray, windows: Mapping[str, Window], prob: float) -> x
     """The change over each window, with the probability of each sign (Table 3).
 
     A change runs from the last date on or before the start to the last on or before the end.
-    `percentile` ranks the median path's change among all of the same length in the sample.
+    `percentile` ranks the median path's change among all of the same length in the sample. A
+    change is `identified` if both of its ends are.
     """
     if not windows:
         raise InputError("no event window was given. Give at least one, as a name, start and end.")
     if "date" not in draws.dims:
         raise InputError(f"'{draws.name}' has no dates. Choose an output that has.")
     dates = pd.DatetimeIndex(draws["date"].values)
+    identified = draws[IDENTIFIED].variable if IDENTIFIED in draws.coords else None
+    draws = draws.drop_vars(IDENTIFIED, errors="ignore")
     median = bands(draws, prob)["median"]
     tables, edges = [], []
     for name, window in windows.items():
@@ -105,6 +109,10 @@ def events(draws: xr.DataArray, windows: Mapping[str, Window], prob: float) -> x
         change = draws.isel(date=last, drop=True) - draws.isel(date=first, drop=True)
         typical = median - median.shift(date=last - first)
         own = typical.isel(date=last, drop=True)
+        if identified is not None:
+            sound = identified & identified.shift(date=last - first, fill_value=False)
+            typical = typical.where(sound)
+            change = change.assign_coords({IDENTIFIED: sound.isel(date=last)})
         rank = ((typical < own).sum("date") + (typical <= own).sum("date")) / 2
         extras = {
             "prob_up": (change > 0).mean("sample"),
@@ -115,7 +123,8 @@ def events(draws: xr.DataArray, windows: Mapping[str, Window], prob: float) -> x
         tables.append(summary.assign({k: v.where(own.notnull()) for k, v in extras.items()}))
         edges.append(dates[[first, last]])
     start, end = np.transpose(edges)
-    table = xr.concat(tables, "event").assign_coords(
+    marks = [] if identified is None else [IDENTIFIED]
+    table = xr.concat(tables, "event", coords=marks).assign_coords(
         event=list(windows), start=("event", start), end=("event", end)
     )
     return table.assign_attrs(draws.attrs, prob=prob)

@@ -65,7 +65,7 @@ def assess(
     if count > 1:
         in_best = started[of_chain] == 0
         ours = fitted["parts"].isel(sample=in_best if in_best.sum() > 1 else slice(None))
-        has_spread = fitted["total"].notnull()
+        has_spread = fitted["total"].notnull() & search.density.graph.model.identified()
         answers = _answers(search, count, seed, cores).where(has_spread)
         limit = (_DEVIATIONS * ours.std("sample")).clip(_LEAST_GAP)
         names, shown = answers["component"].values.tolist(), [0]

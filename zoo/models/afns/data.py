@@ -131,11 +131,6 @@ class BankData(AfnsData):
             )
         is_reference = np.array(self.curve_of_series) == self.reference
         self.has_reference = self.observed[:, is_reference].notnull().any("series")
-        if without := int((~self.has_reference & self.total.notnull().any("tenor")).sum()):
-            self.notes.append(
-                f"{self.reference} has no yield on {without} dates. There the split rests on the "
-                "factors' dynamics alone: do not rely on it far from a bond yield."
-            )
         if self.accrual == 1:
             self.notes.append(
                 "Money-market quotes are converted as in the paper, without the 365/360 of their "
@@ -147,6 +142,13 @@ class BankData(AfnsData):
 
     def choose_curves(self) -> Curves:
         return bank_curves(self.panel, self.factors, self.options)
+
+    def identifying_data(self) -> dict[str, xr.DataArray]:
+        found = {f"{self.reference} yield": self.has_reference}
+        if role := self.curves.riskless_role:
+            is_riskless = np.array(self.curve_of_series) == "riskless"
+            found[f"{role} rate"] = self.observed[:, is_riskless].notnull().any("series")
+        return found
 
     def day(self, name: str, date: str) -> pd.Timestamp:
         try:

@@ -110,7 +110,8 @@ class BankOutputs(BankData, AfnsOutputs):
     @output("bp")
     def average_effect(self, paths: xr.Dataset) -> xr.DataArray:
         """The mean of `effect` from the event on."""
-        return self.effect.compute(self, paths).where(self.after_event(paths)).mean("date")
+        counted = self.after_event(paths) & self.identified()
+        return self.effect.compute(self, paths).where(counted).mean("date")
 
     @output("bp")
     def implied_cds(self, paths: xr.Dataset) -> xr.DataArray:

@@ -117,6 +117,10 @@ class CdsData(Model):
         # A bank near its floor slows the scatter of drifts, the more so the fewer banks there are.
         return {"draws": 3500 if len(self.banks) < 12 else 1500}
 
+    def identifying_data(self) -> dict[str, xr.DataArray]:
+        premia = self.observed.sel(series=[str(series) for series in self.ranking])
+        return {"pair of banks with CDS premia": premia.count("series") >= 2}
+
     def shock_groups(self) -> list[str]:
         return ["banks"] * len(self.banks) + ["liquidity"]
 

@@ -55,7 +55,8 @@ class CdsOutputs(CdsData):
     @output("bp per unit")
     def proxy_regression(self, paths: xr.Dataset) -> xr.DataArray:
         """The liquidity part regressed on the proxies, in levels and in changes (Table 2)."""
-        premium = BASIS_POINTS * self.components(paths)["liquidity"].where(self.total.notnull())
+        counted = self.total.notnull() & self.identified()
+        premium = BASIS_POINTS * self.components(paths)["liquidity"].where(counted)
         return cds_drivers.proxy_regressions(premium, self.panel, self.options.proxies)
 
     def split_premia(self, paths: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:

@@ -11,6 +11,7 @@ from zoo.io.panel import Panel
 from zoo.io.readers.dates import parse_date
 from zoo.io.series import tenor_years
 from zoo.models.base import Model, Scenario
+from zoo.models.identification import absent_for_long
 from zoo.models.options import option, output_option
 from zoo.models.quadratic import scenario as quadratic_scenario
 from zoo.models.spreads import interbank_spreads
@@ -23,6 +24,12 @@ FACTORS = ("credit", "liquidity")
 class SpreadOptions:
     dates: str = output_option(
         "", "Dates of `term_structure`, with commas. Default: four, evenly spaced."
+    )
+    without_proxies: str = option(
+        "skip",
+        "Whether spreads are fitted in a long gap of both proxies.",
+        *("skip", "fit"),
+        formerly="fit",
     )
 
 
@@ -66,6 +73,8 @@ class SpreadData(Model):
         self.total = self.by_date(spreads.to_numpy(), tenor=self.tenors)
         series = [*(f"spread:{tenor}" for tenor in self.tenors), *names]
         self.observed = self.by_date(np.c_[spreads, self.proxies], series=series)
+        if options.without_proxies == "skip":
+            self.skip_spreads_without_proxies()
         self.coords = {
             "state": FACTORS,
             "driver": FACTORS,
@@ -83,6 +92,21 @@ class SpreadData(Model):
         )
         self.chosen_dates()
 
+    def skip_spreads_without_proxies(self) -> None:
+        """The factors' levels follow from their means and variances over the whole sample. So
+        dates that say nothing of the split would still move it on all the others."""
+        has_proxy = self.by_date(self.proxies.notna().any(axis=1).to_numpy())
+        skipped = absent_for_long(has_proxy, self.total)
+        if count := int((skipped & self.total.notnull().any("tenor")).sum()):
+            self.observed = self.observed.where(~skipped)
+            self.notes.append(
+                f"The spreads of {count} dates are not fitted, since both proxies are absent for "
+                "long there. To fit them, use --set without_proxies=fit."
+            )
+
+    def identifying_data(self) -> dict[str, xr.DataArray]:
+        return {name: self.observed.sel(series=name).notnull() for name in self.proxies.columns}
+
     def knowing(self, n_dates: int) -> Self:
         proxies = self.panel.frame[self.proxies.columns]
         past = proxies.iloc[:n_dates]
@@ -91,7 +115,7 @@ class SpreadData(Model):
                 f"{self.panel.source}: a proxy starts after the first forecast. Delay --start."
             )
         standardised = (proxies - past.mean()) / past.std()
-        other = self.copy_with(np.c_[self.total, standardised])
+        other = self.copy_with(np.c_[self.observed[:, : len(self.tenors)], standardised])
         other.proxy_mean, other.proxy_sd = past.mean().to_numpy(), past.std().to_numpy()
         other.proxies = standardised.iloc[:n_dates].reindex(proxies.index)
         return other

@@ -79,12 +79,12 @@ class SpreadOutputs(SpreadData):
     @output("bp")
     def averages(self, paths: xr.Dataset) -> xr.DataArray:
         """Average components of the spread, its expectations and its term premium (Table 5)."""
-        return self.split(paths).mean("date")
+        return self.split(paths).where(self.identified()).mean("date")
 
     @output("percent", has_mean=False)
     def average_shares(self, paths: xr.Dataset) -> xr.DataArray:
         """`averages` over the average model spread (Table 5, lower half)."""
-        levels = self.split(paths).mean("date")
+        levels = self.averages.compute(self, paths)
         return 100 * levels / levels.sel(part="spread", drop=True).sum("component")
 
     @output("bp")

@@ -137,6 +137,12 @@ class SwapData(Model):
         """In years, shortest first."""
         return sorted({s.years for s in self.series if s.role == role})
 
+    def identifying_data(self) -> dict[str, xr.DataArray]:
+        bonds = self.observed.sel(series=[str(bond) for bond in self.rating_of])
+        rating = xr.DataArray(list(self.rating_of.values()), dims="series", name="rating")
+        quoted = bonds.notnull().groupby(rating).any().sum("rating")
+        return {"pair of corporate yields of different ratings": quoted >= 2}
+
     def shock_groups(self) -> list[str]:
         return [name.split("_")[0] for name in swap_factors.FACTORS]
 

@@ -53,6 +53,9 @@ class TvpData(Model):
         self.coords = {dim: self.cds[dim].values.tolist() for dim in ("bank", "tenor")}
         self.coords["state"] = self.state_labels(self.states)
 
+    def identifying_data(self) -> dict[str, xr.DataArray]:
+        return {"quote with a CDS premium": self.cds_mean.notnull()}
+
     def shock_groups(self) -> list[str]:
         return ["liquidity" if "liquidity" in name else "slopes" for name in self.coords["state"]]
 
@@ -87,3 +90,6 @@ class MisreportingData(TvpData):
             "split between credit and liquidity, rests on the random walks and their priors: "
             "compare the outputs `phi` and `cross_section_slope`."
         )
+
+    def identifying_data(self) -> dict[str, xr.DataArray]:
+        return {"pair of quoting banks with CDS premia": self.cds.count("bank") >= 2}
