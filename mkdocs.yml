@@ -70,6 +70,7 @@ nav:
       - data.md
       - studies.md
       - fitting.md
+      - answer.md
       - outputs.md
       - checking.md
       - comparison.md

@@ -12,7 +12,6 @@ from zoo.api import study_run as studies
 from zoo.api.validation import Comparison
 from zoo.evaluation import check
 from zoo.inference.sampler.diagnostics import Diagnostics
-from zoo.models import identification
 
 pytestmark = pytest.mark.filterwarnings("ignore::zoo.ZooWarning")
 BOTH = "simulated; did not converge"
@@ -21,15 +20,13 @@ WINDOW = {"x": ("2007-09-01", "2007-10-01")}
 
 @pytest.fixture
 def stored(monkeypatch):
-    """The stored fit, under any labels, and with every cell identified."""
+    """The stored fit, under any labels."""
     monkeypatch.setattr(Diagnostics, "ok", property(lambda self: self.divergences == 0))
 
     def labelled(simulated=True, converged=False):
         fit = zoo.load(STORED_FIT)
         record = json.loads(fit.tree.attrs["diagnostics"]) | {"divergences": int(not converged)}
         fit.tree.attrs.update(simulated=int(simulated), diagnostics=json.dumps(record))
-        parts = fit.tree["components"].to_dataset()
-        fit.tree["components"] = parts.assign(lacking=identification.lacking(parts["total"], {}))
         return fit
 
     return labelled

@@ -11,7 +11,7 @@ from playwright.sync_api import sync_playwright
 from samples import STORED_FIT, quick_fit, small_frame
 
 import zoo
-from zoo.summaries.answer import main_tenor
+from zoo.io.series import main_tenor
 
 MARKUP = "<b>x</b>"
 pytestmark = pytest.mark.xdist_group("tvp-misreporting")
@@ -65,14 +65,14 @@ def test_a_browser_shows_it_offline_with_text_as_text(page, tmp_path):
 
 def test_the_answer_is_the_draws(cli, tmp_path):
     assert cli("report", STORED_FIT, "--out", tmp_path / "r.html", "--prob", 0.5).code == 0
-    lead = re.search(r'class="lead">(.*?)</p>', (tmp_path / "r.html").read_text())[1]
-    draws = zoo.load(STORED_FIT).draws().sel(tenor="3m")
-    means = draws.where(draws.identified).mean("date").to_pandas()
+    lead = re.search(r"<p>(From .*?)</p>", (tmp_path / "r.html").read_text())[1]
+    fit = zoo.load(STORED_FIT)
+    means = fit.draws().where(fit.identified()).sel(tenor="3m").mean("date").to_pandas()
     level, share = means["liquidity"], means["liquidity"] / (means["total"] - means["misreporting"])
     low, high = level.quantile([0.25, 0.75])
     assert f"averaged {level.mean():.1f} bp (50% interval {low:.1f} to {high:.1f})" in lead
-    assert f"averaged {means['total'].mean():.1f} bp." in lead
-    assert "net of misreporting, was {:.0%} ({:.0%} to".format(*share.quantile([0.5, 0.25])) in lead
+    assert f"true spread of {(means['total'] - means['misreporting']).mean():.1f} bp." in lead
+    assert "or {:.0%} ({:.0%} to".format(*share.quantile([0.5, 0.25])) in lead
 
 
 def test_its_recipe_gives_the_same_draws(cli, page, tmp_path, monkeypatch):

@@ -144,8 +144,12 @@ def test_an_older_fit_has_its_gaps_found_when_it_is_opened():
     fit = zoo.load(STORED_FIT)
     assert "lacking" not in fit.tree["components"]
     banks = fit.tree["observed_data"]["y"].to_pandas().filter(like=":3m").count(axis=1)
-    assert (banks == 1).sum() == 13
-    assert fit.identified().sel(tenor="3m").values.tolist() == (banks > 1).tolist()
+    gap = banks["2007-10-19":"2008-01-11"]
+    assert set(gap) == {1}
+    assert fit.identified().sel(tenor="3m").values.tolist() == list(~banks.index.isin(gap.index))
+    rest = fit.draws().sel(tenor="3m", component="liquidity").drop_sel(date=gap.index)
+    level = fit.shares()["mean"].sel(tenor="3m", component="liquidity", measure="level")
+    assert_allclose(level, rest.mean())
 
 
 def test_figures_hatch_the_gap():

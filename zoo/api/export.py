@@ -3,7 +3,7 @@
 import json
 import os
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from hashlib import sha256
@@ -13,6 +13,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from zoo.api import modelling
+from zoo.api.conclusions import Conclusion, conclude
 from zoo.api.result import Fit, Fits
 from zoo.api.validation import Comparison
 from zoo.evaluation import comparison
@@ -25,7 +26,7 @@ from zoo.report.cells import flags
 from zoo.report.html import Picture, picture, render
 from zoo.report.labels import with_warning
 from zoo.report.latex import latex_text
-from zoo.summaries import answer
+from zoo.summaries.answer import NO, WITH_CARE, Answer, interval_table, trust_in_words
 from zoo.summaries.bands import Result, check_prob, to_table
 from zoo.summaries.shared import VOLATILITY
 from zoo.summaries.tables import Window
@@ -86,20 +87,18 @@ class _Chapter:
     name: str
     fit: Fit
     about: str
-    answer: str
+    answer: Answer
     levels: pd.DataFrame
     bands: Picture
     stack: Picture
     parameters: pd.DataFrame
     recipe: _Recipe
-    trust: str = ""
     findings: list[str] = field(default_factory=list)
     events: pd.DataFrame | None = None
     predictive: pd.DataFrame | None = None
     featured: list[Picture] = field(default_factory=list)
     not_drawn: list[str] = field(default_factory=list)
     tests: list[tuple[str, pd.DataFrame, Picture]] = field(default_factory=list)
-    is_refuted: bool = False
 
     @property
     def priors(self) -> pd.DataFrame:
@@ -115,7 +114,8 @@ def _chapter(name: str, fit: Fit, windows: Mapping[str, Window], prob: float) ->
         name,
         fit,
         ". ".join(filter(None, [fit.model, about.get("summary"), about.get("paper")])),
-        *fit._answer(prob),
+        fit.answer(prob),
+        fit._levels(prob),
         picture(
             fit.plot_bands(prob=prob, events=windows),
             f"Posterior medians and {100 * prob:g}% bands. The black line is the data.{marked}",
@@ -126,8 +126,8 @@ def _chapter(name: str, fit: Fit, windows: Mapping[str, Window], prob: float) ->
     )
     if windows:
         changes = fit.events(windows, prob=prob)
-        tenor = answer.main_tenor(changes["tenor"].values.tolist())
-        chapter.events = answer.interval_table(changes.sel(tenor=tenor), "event", "component")
+        tenor = chapter.answer.tenor
+        chapter.events = interval_table(changes.sel(tenor=tenor), "event", "component")
         for position, edge in enumerate(("start", "end"), 1):
             chapter.events.insert(position, edge, changes[edge].values)
         chapter.events.insert(3, "tenor", tenor)
@@ -151,18 +151,9 @@ def _add_featured(chapter: _Chapter, prob: float) -> None:
         chapter.not_drawn.append(f"{fit.model} has no figures of its own.")
 
 
-def _add_trust(chapter: _Chapter, check: bool) -> None:
-    verdict = chapter.fit.diagnostics
-    rivals = "".join(f" {sentence}" for sentence in verdict.other_answers)
-    if not verdict.ok:
-        several = verdict.has_several_answers
-        cause = "The posterior has several answers" if several else "The sampler did not converge"
-        chapter.trust = f"No. {cause}, so do not rely on these numbers.{rivals}"
+def _add_checks(chapter: _Chapter, check: bool) -> None:
+    if not chapter.fit.diagnostics.ok:
         return
-    doubts = f", but {' and '.join(verdict.doubts)}" if verdict.doubts else ""
-    chapter.trust = (
-        f"The sampler converged{doubts}.{rivals} The numbers still take the model's form as given."
-    )
     if not check:
         chapter.findings = ["The weight of the priors, and the model's fit, were not checked."]
         return
@@ -172,6 +163,10 @@ def _add_trust(chapter: _Chapter, check: bool) -> None:
         chapter.findings = [f"The priors and the model's fit could not be checked: {error}"]
     else:
         chapter.findings, chapter.predictive = found.sentences, found.predictive.reset_index()
+        row = found.sensitivity.loc[f"mean {chapter.answer.component}"]
+        if row["rests_on_prior"] and "mostly the prior" not in chapter.answer.failed_checks:
+            reason = "The average moves with the priors. Report it under others too (--priors)."
+            chapter.answer = chapter.answer.doubted(WITH_CARE, reason)
 
 
 def _add_tests(chapter: _Chapter, refit: bool | None, progress: bool) -> None:
@@ -190,9 +185,9 @@ def _add_tests(chapter: _Chapter, refit: bool | None, progress: bool) -> None:
             drawn = picture(found.plot(), f"The {name} test.")
             chapter.tests.append((str(found), found.table.round(2).reset_index(), drawn))
             chapter.findings.append(str(found))
-            chapter.is_refuted |= found.verdict == "failed"
-    if chapter.is_refuted and fit.diagnostics.ok:
-        chapter.trust = f"Not its bands, which failed a test on these data. {chapter.trust}"
+            if found.verdict == "failed":
+                reason = f"Its bands failed the {name} test on these data."
+                chapter.answer = chapter.answer.doubted(NO, reason)
 
 
 def _comparison(group: dict[str, Fit], prob: float) -> dict[str, object]:
@@ -241,13 +236,15 @@ def write_report(
     prob: float = 0.9,
     check: bool = True,
     refit: bool | None = None,
+    remarks: Sequence[str] = (),
     progress: bool = True,
-) -> None:
+) -> list[Conclusion]:
     """Write one self-contained HTML file on one or more fits, with the answer first.
 
     `events` are windows `{name: (start, end)}`, by default those of each model's paper. `check`
     runs `Fit.check`, which takes most of the time. `refit` runs the hold-out and halves tests; by
-    default they are shown if an earlier run has stored their refits.
+    default they are shown if an earlier run has stored their refits. `remarks` are printed below
+    the answer. Returns what the fits conclude together, once for each spread.
     """
     check_prob(prob)
     check_writable(out)
@@ -259,18 +256,22 @@ def write_report(
         Progress(progress).say(f"Report: {name}...")
         chapter = _chapter(name, fit, fit._paper_events() if events is None else events, prob)
         _add_featured(chapter, prob)
-        _add_trust(chapter, check)
+        _add_checks(chapter, check)
         if refit is not False:
             _add_tests(chapter, refit, progress)
         chapters.append(chapter)
     groups = comparison.comparable_groups({name: fit.tree for name, fit in named.items()})
     spreads = dict.fromkeys(fit.tree.attrs["spread"] for fit in named.values())
+    conclusions = conclude(named, {chapter.name: chapter.answer for chapter in chapters})
     page = render(
         "report",
         title=title or f"Decomposition of {' and of '.join(spreads)}",
         percent=f"{100 * prob:g}%",
         simulated=[name for name, fit in named.items() if fit.panel.simulated],
         chapters=chapters,
+        conclusions=conclusions if len(conclusions) < len(chapters) else [],
+        in_words=trust_in_words,
+        remarks=remarks,
         comparisons=[
             _comparison({name: named[name] for name in group}, prob)
             for group in groups
@@ -280,3 +281,4 @@ def write_report(
         panels=_panels(named),
     )
     write_text(out, page)
+    return conclusions

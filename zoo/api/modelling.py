@@ -21,7 +21,7 @@ from zoo.io.units import check_units
 from zoo.models import registry
 from zoo.models.base import Model
 from zoo.models.options import parse_options
-from zoo.support.errors import InputError, ZooWarning
+from zoo.support.errors import InputError, VerdictWarning
 from zoo.support.files import PathLike
 
 if TYPE_CHECKING:
@@ -152,10 +152,10 @@ def from_trace(
 
 
 def _announced(result: Fit, reporter: Progress) -> Fit:
-    if result.diagnostics.ok and not result.diagnostics.doubts:
-        reporter.say(str(result.diagnostics))
+    if doubts := result._doubts():
+        warnings.warn(doubts, VerdictWarning, stacklevel=3)
     else:
-        warnings.warn(str(result.diagnostics), ZooWarning, stacklevel=3)
+        reporter.say(result.diagnostics.brief.splitlines()[0])
     return result
 
 

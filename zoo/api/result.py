@@ -3,6 +3,7 @@
 import json
 import tomllib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -16,13 +17,15 @@ from zoo.inference.priors import Priors, parse_priors
 from zoo.inference.sampler.diagnostics import Diagnostics, psis_loo, require_draws
 from zoo.inference.sampler.progress import Progress
 from zoo.io.panel import Panel
-from zoo.io.series import tenor_years
+from zoo.io.series import main_tenor, tenor_years
 from zoo.models import identification, registry
 from zoo.models.base import Model, Output
 from zoo.models.options import former_values, option_values, output_options, parse_options
-from zoo.summaries import answer, shared, tables
+from zoo.summaries import answer as answers
 from zoo.summaries import forecast as forecasts
+from zoo.summaries import sense, shared, tables
 from zoo.summaries.bands import bands, check_prob, labelled, marked, with_residual
+from zoo.summaries.prior_share import scores_of
 from zoo.support.cores import available_cores
 from zoo.support.errors import InputError, unknown
 from zoo.support.files import PathLike
@@ -134,17 +137,65 @@ class Fit:
             self.tree[COMPONENTS].to_dataset()["component"].values.tolist()
         )
 
-    def _answer(self, prob: float) -> tuple[str, pd.DataFrame]:
-        """The main result in a sentence, and every component's average by tenor as text."""
-        shares, total = self.shares(prob=prob), self.tree[COMPONENTS].to_dataset()["total"]
-        total, levels = total.where(self.identified()), shares.sel(measure="level")
+    def _split(self, tenor: str | None = None) -> sense.Split:
+        stored = self.tree[COMPONENTS].to_dataset()
+        total = stored["total"].where(
+            self.identified() & stored["parts"][0].notnull().all("component")
+        )
+        known = total.dropna("tenor", how="all")["tenor"].values.tolist()
+        if not known:
+            reasons = "; ".join(identification.in_words(self._lacking))
+            raise InputError(f"this fit identifies no split, as there is {reasons}. Add such data.")
+        tenor = main_tenor(known) if tenor is None else _spelled_as_in(stored, tenor)
+        if tenor not in known:
+            raise unknown("tenor with an identified split", tenor, known)
+        return sense.Split(stored["parts"], total, self._headline(), tenor)
+
+    def _findings(self, split: sense.Split) -> list[sense.Finding]:
+        return sense.findings(split, scores_of(self.tree, self.priors), self._kind)
+
+    def _doubts(self) -> str:
+        """What a program must be warned of: the sampler's faults, and a senseless headline."""
+        verdict = self.diagnostics
+        lines = [verdict.brief] if verdict.doubts or not verdict.ok else []
+        with suppress(InputError):  # it has no split to check
+            lines += [f"Sense check: {f.text}" for f in self._findings(self._split()) if f.is_grave]
+        return "\n".join(lines)
+
+    def answer(self, prob: float = 0.9, *, tenor: str | None = None) -> answers.Answer:
+        """The headline part's latest value, peak and average, and whether to trust them.
+
+        Print it. The `tenor` is by default the nearest to 3 months, or to 10 years on a long curve.
+        """
+        check_prob(prob)
+        split = self._split(tenor)
+        known, findings = split.parts["component"], self._findings(split)
+        distortions = [
+            name
+            for name in self._record("distortions")
+            if name in known and split.parts.sel(component=name).fillna(0).any()
+        ]
+        trust, reasons = answers.verdict(self.diagnostics, findings)
+        return answers.Answer(
+            component=split.component,
+            tenor=split.tenor,
+            spread=self.tree.attrs["spread"],
+            prob=prob,
+            table=labelled(answers.readings(split, distortions, prob), self._labels()),
+            trust=trust,
+            reasons=reasons,
+            failed_checks=[finding.check for finding in findings],
+            gaps=identification.in_words(self._lacking.sel(tenor=[split.tenor])),
+            net_of=distortions,
+            simulated=bool(self.tree.attrs["simulated"]),
+        )
+
+    def _levels(self, prob: float) -> pd.DataFrame:
+        """Every component's average by tenor, as text."""
+        levels = self.shares(prob=prob).sel(measure="level")
         present = (levels["lower"].fillna(0) != 0) | (levels["upper"].fillna(0) != 0)
         levels = levels.sel(component=present.any("tenor"))
-        distortions = [name for name in self._record("distortions") if name in levels["component"]]
-        text = answer.sentence(
-            shares, total, self.tree.attrs["spread"], self._headline(), distortions
-        )
-        return text, answer.interval_table(levels, "tenor", "component")
+        return answers.interval_table(levels, "tenor", "component")
 
     def _posterior(self, model: Model) -> "Posterior":
         from zoo.inference.graph import Graph
@@ -232,10 +283,19 @@ class Fit:
 
         If some cells are not `identified()`, a coordinate of that name says which, as in bands.
         """
+        # An older fit's draws and bands are as they were, and need no code of its model.
+        return self._marked_draws(of) if "lacking" in self.tree[COMPONENTS] else self._draws(of)
+
+    def _marked_draws(self, of: str) -> xr.DataArray:
+        found = self._draws(of)
+        is_own = of == COMPONENTS or of in self._model.outputs()
+        return marked(found, self.identified()) if is_own else found
+
+    def _draws(self, of: str) -> xr.DataArray:
         self._check_output(of)
         if of == COMPONENTS:
             parts = with_residual(self.tree[COMPONENTS].to_dataset())
-            return marked(self._labelled(parts, of), self.identified())
+            return self._labelled(parts, of)
         if of not in self._model.outputs():
             model, predictable = self._model.for_blanks()
             found = self._outputs()[of].compute(self._posterior(model), self._path_numbers())
@@ -243,7 +303,7 @@ class Fit:
         paths, posterior = (self.tree[group].to_dataset() for group in ("paths", "posterior"))
         joint = store.with_parameters(paths, posterior)
         found = self._model.outputs()[of].compute(self._model, joint)
-        return marked(self._labelled(found, of), self.identified())
+        return self._labelled(found, of)
 
     def _has_mean(self, of: str) -> bool:
         return of in (COMPONENTS, forecasts.SERIES) or self._outputs()[of].has_mean
@@ -258,12 +318,12 @@ class Fit:
 
     def shares(self, of: str = COMPONENTS, *, prob: float = 0.9) -> xr.Dataset:
         """Each component's average level, and its share of the true spread."""
-        table = tables.shares(self.draws(of), self._record("distortions"), prob)
+        table = tables.shares(self._marked_draws(of), self._record("distortions"), prob)
         return labelled(table, self._labels())
 
     def variance(self, of: str = COMPONENTS, *, prob: float = 0.9) -> xr.Dataset:
         """The spread's variance over time, by component."""
-        return labelled(tables.variance(self.draws(of), prob), self._labels())
+        return labelled(tables.variance(self._marked_draws(of), prob), self._labels())
 
     def events(
         self,
@@ -277,7 +337,7 @@ class Fit:
         By default, the windows of the model's paper that lie within the sample.
         """
         table = tables.events(
-            self.draws(of), self._paper_events() if windows is None else windows, prob
+            self._marked_draws(of), self._paper_events() if windows is None else windows, prob
         )
         if not self._has_mean(of):
             table = table.assign(mean=table["mean"].where(False))
@@ -336,7 +396,7 @@ class Fit:
     ) -> xr.Dataset:
         from zoo.report.plots import select
 
-        summary = self.bands(of, prob=prob)
+        summary = bands(self._marked_draws(of), prob, has_mean=self._has_mean(of))
         if tenor is not None:
             summary = select(summary, "tenor", [_spelled_as_in(summary, tenor)])
         if components is not None:
@@ -382,15 +442,26 @@ class Fit:
 
         return plot_stack(self._for_plot(of, 0.9, tenor, None), ax)
 
+    def _in_words(self, prob: float = 0.9) -> str:
+        """The answer, and then what was fitted."""
+        try:
+            text = str(self.answer(prob))
+        except InputError as error:  # a fit should print, whatever it holds
+            text = f"There is no answer: {error}"
+        return f"{text}\n\nFit of {self.model} to {self.panel!r}"
+
     def __repr__(self) -> str:
-        return f"Fit of {self.model} to {self.panel!r}\n{self.diagnostics}"
+        return f"{self._in_words()}\n{self.diagnostics.brief}"
 
     def _repr_html_(self) -> str:
         from zoo.report.cells import flags
         from zoo.report.html import render
 
-        text, levels = self._answer(0.9)
-        return render("fit", fit=self, flags=flags(self._labels()), answer=text, levels=levels)
+        found = self.answer()
+        shown = {"answer": found, "trust": answers.trust_in_words(found.trust)}
+        return render(
+            "fit", fit=self, flags=flags(self._labels()), levels=self._levels(0.9), **shown
+        )
 
 
 def _spelled_as_in(summary: xr.Dataset, tenor: str) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from zoo.api import modelling
+from zoo.api.conclusions import Conclusion
 from zoo.api.export import save_table, write_report
 from zoo.api.validation import compare
 from zoo.inference import store
@@ -21,6 +22,10 @@ def demo(out: PathLike = "zoo-demo", *, progress: bool = True) -> pd.DataFrame:
     Writes both fits, `report.html`, `comparison.csv`, `bands.csv`, `bands.png` and `stack.png`
     into `out`. The table's `attrs["converged"]` says whether both fits passed their diagnostics.
     """
+    return demonstrate(out, progress)[0]
+
+
+def demonstrate(out: PathLike, progress: bool) -> tuple[pd.DataFrame, list[Conclusion]]:
     import matplotlib.pyplot as plt
 
     from zoo.report import plots
@@ -38,5 +43,4 @@ def demo(out: PathLike = "zoo-demo", *, progress: bool = True) -> pd.DataFrame:
     for name, figure in (("bands", fits[0].plot_bands()), ("stack", fits[0].plot_stack())):
         plots.save(figure, folder / f"{name}.png")
         plt.close(figure)
-    write_report(fits, folder / "report.html", progress=progress)
-    return table
+    return table, write_report(fits, folder / "report.html", progress=progress)

@@ -13,6 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from zoo.api import modelling
+from zoo.api.conclusions import Conclusion
 from zoo.api.export import save_table, write_report
 from zoo.api.result import Fit
 from zoo.api.validation import compare, labels_of
@@ -31,7 +32,7 @@ from zoo.models.options import option_values, output_options, parse_options
 from zoo.summaries import tables
 from zoo.summaries.bands import labelled
 from zoo.support.cores import available_cores
-from zoo.support.errors import InputError, ZooWarning, unknown
+from zoo.support.errors import InputError, VerdictWarning, ZooWarning, unknown
 from zoo.support.files import PathLike, check_writable, read_toml, write_text
 from zoo.support.release import release_hash
 
@@ -178,7 +179,10 @@ def _write_tables(name: str, fit: Fit, study: Study, folder: Path) -> None:
     for kind, summary in summaries.items():
         save_table(summary, folder / f"{name}-{kind}.csv")
     save_table(fit.summary(), folder / f"{name}-parameters.csv")
-    write_text(folder / f"{name}-notes.txt", "\n".join([str(fit), *fit.notes, ""]))
+    write_text(
+        folder / f"{name}-notes.txt",
+        "\n".join([fit._in_words(), str(fit.diagnostics), *fit.notes, ""]),
+    )
     plots.save(figure := fit.plot_bands(), folder / f"{name}-bands.png")
     plt.close(figure)
 
@@ -205,6 +209,18 @@ def run(
     file. A fit in `out` whose inputs and code have not changed is kept, so an interrupted run
     resumes. `scheduler` is the address of a Dask cluster to fit on.
     """
+    return carry_out(study, out, data=data, scheduler=scheduler, progress=progress)[0]
+
+
+def carry_out(
+    study: PathLike,
+    out: PathLike,
+    *,
+    data: PathLike | None = None,
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> tuple[dict[str, Fit], list[Conclusion], dict[str, str]]:
+    """`run`, which also returns what the report concludes."""
     plan, folder = load_study(study, data), Path(out)
     check_writable(folder / PANEL)
     own = [
@@ -226,8 +242,8 @@ def run(
         (folder / stale).unlink(missing_ok=True)
     done = {}
     for name, fit in _fits(jobs, panel, folder, progress, scheduler):
-        if not fit.diagnostics.ok or fit.diagnostics.doubts:
-            warnings.warn(f"{name}: {fit.diagnostics}", ZooWarning, stacklevel=2)
+        if doubts := fit._doubts():
+            warnings.warn(f"{name}: {doubts}", VerdictWarning, stacklevel=3)
         _write_tables(name, fit, plan, folder)
         done[name] = fit
     fits = {job.name: done[job.name] for job in jobs}
@@ -238,5 +254,10 @@ def run(
             f"Not compared, as no other fit has the same series: {', '.join(alone)}."
         )
     events = plan.events or None
-    write_report(fits, folder / REPORT, title=plan.title or None, events=events, progress=progress)
-    return fits
+    return (
+        fits,
+        write_report(
+            fits, folder / REPORT, title=plan.title or None, events=events, progress=progress
+        ),
+        {},
+    )

@@ -2,7 +2,9 @@
 
 import inspect
 import sys
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,7 +12,7 @@ import typer
 from typer import Argument, Option
 
 import zoo
-from zoo.support.errors import InputError
+from zoo.support.errors import InputError, VerdictWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -137,6 +139,18 @@ def open_fit(
     elif doubts := result.diagnostics.doubts:
         say(f"Warning: in {path}, {' and '.join(doubts)}. See `zoo summary {path}`.")
     return result.with_options(options_of(assignments)) if assignments else result
+
+
+@contextmanager
+def answer_first() -> Iterator[None]:
+    """For a command that prints the answer and the verdict itself, in that order."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", VerdictWarning)
+        yield
+
+
+def print_answers(answers: Iterable[object]) -> None:
+    print(*answers, sep="\n\n", end="\n\n", flush=True)
 
 
 def emit(result: "pd.DataFrame | xr.Dataset", out: Path | None, title: str | None = None) -> None:

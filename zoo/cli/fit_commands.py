@@ -17,10 +17,12 @@ from zoo.cli.common import (
     Scheduler,
     Seed,
     TrustUnits,
+    answer_first,
     app,
     check_out,
     emit,
     options_of,
+    print_answers,
     say,
     with_hints,
 )
@@ -48,8 +50,12 @@ def list_models(model: Annotated[str | None, Argument(metavar="[MODEL]")] = None
 
 @app.command()
 def demo(out: Annotated[Path, Option(help="The folder to write to.")] = Path("zoo-demo")) -> None:
-    """Fit two models to bundled simulated data, compare them and draw the bands."""
-    table = zoo.demo(out)
+    """Fit two models to bundled simulated data, compare them and print the answer."""
+    from zoo.api.showcase import demonstrate
+
+    with answer_first():
+        table, conclusions = demonstrate(out, progress=True)
+    print_answers(conclusions)
     emit(table, None, "Leave-one-date-out comparison, best first")
     say(f"Wrote the fits, tables and figures to {out}. Start with {out / 'report.html'}.")
     if not table.attrs["converged"]:
@@ -108,25 +114,29 @@ def fit(
     from zoo.inference import store
 
     check_out(out, *files, *([Path(priors)] if priors else []))
-    result = zoo.fit(
-        model,
-        zoo.read_panel(files, trust_units=True, **hints),
-        priors=priors,
-        options=options_of(assignments),
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        seed=seed,
-        paths=paths,
-        target_accept=target_accept,
-        sampler=sampler,
-        cores=cores,
-        trust_units=trust_units,
-    )
+    with answer_first():
+        result = zoo.fit(
+            model,
+            zoo.read_panel(files, trust_units=True, **hints),
+            priors=priors,
+            options=options_of(assignments),
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            seed=seed,
+            paths=paths,
+            target_accept=target_accept,
+            sampler=sampler,
+            cores=cores,
+            trust_units=trust_units,
+        )
     with store.rescuing(result.tree, model):
         result.save(out)
     say(f"Wrote {out}.")
+    print_answers([result.answer()])
     _print_levels(result, "Average")
+    if (brief := result.diagnostics.brief).count("\n"):  # some line calls for action
+        say(f"\n{brief}")
     if not result.diagnostics.ok:
         raise typer.Exit(FAILED_DIAGNOSTICS)
 
@@ -141,9 +151,10 @@ def run(
     """Fit every model of a study, compare them and write the tables. Finished fits are kept."""
     import pandas as pd
 
-    from zoo.api.study_run import COMPARISON, REPORT
+    from zoo.api.study_run import COMPARISON, REPORT, carry_out
 
-    fits = zoo.run(study, out, data=data, scheduler=scheduler)
+    fits, conclusions, _ = carry_out(study, out, data=data, scheduler=scheduler)
+    print_answers(conclusions)
     for name, result in fits.items():
         _print_levels(result, f"{name}: average")
     if (out / COMPARISON).exists():

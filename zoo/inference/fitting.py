@@ -94,6 +94,7 @@ def finish(
     findings = found.notes + conditioning + outliers.notes(posterior) + model.findings(joint)
     lacking = model.lacking()
     constants = model.panel.to_xarray().rename(series="column").to_dataset()
+    constants[store.FIRST_STATE] = posterior.first_state_prior()
     if model.outlier_terms is not None:
         constants[OUTLIER_TERMS] = model.outlier_terms
     for note in findings:

@@ -90,6 +90,20 @@ class Posterior:
             )
         return longer, sentences
 
+    def first_state_prior(self) -> xr.DataArray:
+        """The `mean` and `sd` of each first state. NaN where the parameters decide them."""
+
+        def moments(draw: Draw) -> Array:
+            mean, covariance = draw.system.initial()
+            return np.array([mean, np.sqrt(np.diag(covariance))])
+
+        coords = {"moment": ["mean", "sd"], "state": np.array(self.graph.coords["state"])}
+        try:
+            first, last = self.map("", moments, self.numbers[[0, -1]])
+        except NotImplementedError:  # a system of a user's own need not say
+            first = last = np.full((2, len(self.graph.coords["state"])), np.nan)
+        return xr.DataArray(np.where((first == last).all(0), first, np.nan), coords, tuple(coords))
+
     def _terms(self, number: int) -> Array:
         [terms] = self.map("", lambda draw: draw.system.one_step(self.y), np.array([number]))
         return terms

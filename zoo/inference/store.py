@@ -24,6 +24,7 @@ GROUPS = (
     "paths",
     "components",
 )
+FIRST_STATE = "first_state_prior"
 _PACKAGES = ("liquidity-zoo", "pymc", "pytensor", "nutpie", "arviz", "numba", "numpy", "xarray")
 
 

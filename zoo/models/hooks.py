@@ -101,6 +101,10 @@ class ReportHooks:
     """Outputs whose averages `zoo check` should test too, since the split rests on them."""
     featured: ClassVar[tuple[str, ...]] = ()
     """Outputs that the report draws."""
+    advice: ClassVar[dict[str, str]] = {}
+    """What to try when a sense check fails, by its name in `zoo.summaries.sense.ADVICE`."""
+    rests_on_prior: ClassVar[str] = ""
+    """Why no data can settle the split, if so. A tight prior would hide that from the draws."""
 
     def identifying_data(self) -> dict[str, xr.DataArray]:
         """What tells the parts apart, by name: whether it is there, by date or by date and tenor.

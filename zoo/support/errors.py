@@ -12,6 +12,10 @@ class ZooWarning(UserWarning):
     """A result was produced, but there is a reason not to rely on it."""
 
 
+class VerdictWarning(ZooWarning):
+    """A fit's own verdict, which a command prints after the answer instead."""
+
+
 def unknown(kind: str, name: str, known: Iterable[str], place: str = "") -> InputError:
     """The error for a name that is not among the known ones, suggesting the nearest."""
     choices = list(known)

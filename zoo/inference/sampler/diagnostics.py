@@ -125,6 +125,17 @@ class Diagnostics:
         return all(passed for passed, _, _ in self._checks()) and not self.has_several_answers
 
     @property
+    def cure(self) -> str:
+        """What to do first about the first check that failed."""
+        cures = (cure for passed, _, cure in self._checks() if not passed)
+        return next(cures, "").partition(" If they still do")[0]
+
+    @property
+    def brief(self) -> str:
+        """The verdict with only the lines that call for action."""
+        return "\n".join(line for line in str(self).splitlines() if not line.startswith("  ok  "))
+
+    @property
     def loo_ok(self) -> bool:
         return not self.high_k_dates
 

@@ -75,6 +75,12 @@ class AfnsOutputs(AfnsYields):
 
 class BankOutputs(BankData, AfnsOutputs):
     featured = ("counterfactual_spread", "factor_paths")
+    advice: ClassVar[dict[str, str]] = {
+        "negative credit": "The reference bonds yield less than the riskless curve there. Check "
+        "their convention, or choose others with --set reference=CATEGORY.",
+        "offsetting parts": "The reference bonds may not match the banks at this tenor. Add short "
+        "bank bonds, or choose others with --set reference=CATEGORY.",
+    }
 
     def after_event(self, paths: xr.Dataset) -> xr.DataArray:
         start = self.position("event", self.options.event or PAPER_BREAK)

@@ -16,6 +16,20 @@ CURVE_TENORS = [f"{months}m" for months in range(1, 13)]
 
 class SpreadOutputs(SpreadData):
     featured = ("factor_paths", "term_premium")
+    advice: ClassVar[dict[str, str]] = {
+        "negative credit": "Check the credit proxy's sign, or fit `quadratic`, whose factors are "
+        "kept positive.",
+        "residual": "One factor prices all tenors, and they did not move together then. Fit fewer "
+        "tenors, or try proxies that follow the spread more closely.",
+        "offsetting parts": "Quote changes in the parts (`zoo events`) and not their levels, or "
+        "try proxies that follow the spread more closely.",
+        "mostly the prior": "Quote changes (`zoo events`), or fit again under other margins "
+        "(--priors) and report the range.",
+    }
+    rests_on_prior = (
+        "The data tell changes in credit from changes in liquidity, but the prior `margin` sets "
+        "their levels."
+    )
     # From the day before each announcement to four weeks after it.
     events: ClassVar[dict[str, tuple[str, str]]] = {
         "SMP": ("2010-05-09", "2010-06-07"),

@@ -16,6 +16,10 @@ from zoo.pricing.swaps import QUARTER
 class SwapOutputs(SwapData):
     headline = "convenience"
     featured = ("riskless_distance", "credit_premium")
+    advice: ClassVar[dict[str, str]] = {
+        "negative credit": "Add corporate yields near that tenor, since the slope of credit risk "
+        "otherwise rests on the model's form.",
+    }
 
     short_rates: ClassVar[dict[str, Expression]]
     """Those that `Curves` needs, and that no parameter enters."""

@@ -14,6 +14,11 @@ class TvpOutputs(TvpData):
     distortions = ("misreporting",)
     watched = ("phi",)
     featured: ClassVar[tuple[str, ...]] = ("phi",)
+    advice: ClassVar[dict[str, str]] = {
+        "negative credit": "There quotes fall as CDS premia rise, so phi is negative "
+        "(`zoo bands --of phi`). Add banks or dates, or compare with the family's other models.",
+        "no credit": "Banks that hid their risk would look the same: see tvp-misreporting.",
+    }
     # Table 3, with each week named by its Friday.
     events: ClassVar[dict[str, tuple[str, str]]] = {
         "Beginning of crisis": ("2007-08-03", "2007-08-31"),
