@@ -86,9 +86,20 @@ def test_spreads_without_either_proxy_are_not_fitted_unless_the_fit_is_older():
         model_of("quadratic", frame.drop(frame.index[13:27])).observed
     )
     assert model.knowing(30).observed.isnull().equals(model.observed.isnull())
-    assert any("spreads of 14 dates are not fitted" in note for note in model.notes)
+    assert any("spread series are not fitted on 14 dates" in note for note in model.notes)
     older = zoo.load(STORED_FIT.with_name("quadratic.nc"))
     assert older._kind(model.panel, older._parsed_options({})).observed[13:27, 0].notnull().all()
+
+
+def test_interbank_rates_are_not_fitted_without_any_bond():
+    for pattern, skipped in (("^bond", 13), ("^bond:fin_aa", 0)):
+        model = model_of("afns6", blanked(small_frame("afns6"), slice(13), pattern))
+        blanks = model.observed.isnull().sum("date").to_series()
+        assert set(blanks.filter(like="interbank")) == {skipped}
+        assert set(blanks.filter(like="treasury")) == {0}
+        assert model.total.notnull().all()
+    older = zoo.load(STORED_FIT.with_name("afns6-regime.nc"))
+    assert older._model.options.without_bonds == "fit"
 
 
 def test_the_empty_dates_of_a_forecast_do_not_lengthen_a_short_gap():

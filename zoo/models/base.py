@@ -160,6 +160,21 @@ class Model(SamplerHooks, ErrorHooks, ReportHooks, SimulationHooks, ABC):
         """(date, tenor): the cells that an average may include."""
         return ~self.lacking().any("need")
 
+    def skip_in_long_gaps(self, skipped: list[str], needed: list[str], option: str) -> None:
+        """Blank the observed series `skipped` wherever all those `needed` are absent for long."""
+        present = self.observed.sel(series=needed).notnull().any("series")
+        gap = identification.absent_for_long(present, self.total)
+        cells = gap & self.observed["series"].isin(skipped) & self.observed.notnull()
+        if count := int(cells.any("series").sum()):
+            self.observed = self.observed.where(~cells)
+            roles = (
+                " and ".join(dict.fromkeys(n.split(":")[0] for n in s)) for s in (skipped, needed)
+            )
+            self.notes.append(
+                "The {} series are not fitted on {count} dates, in a long gap of every {} series. "
+                "To fit them, use --set {option}=fit.".format(*roles, count=count, option=option)
+            )
+
     def as_quoted(self, cells: xr.DataArray) -> xr.DataArray:
         """Cells (..., date, series) in the units and under the names that the panel has."""
         columns, frame = self.to_columns(cells).transpose(*cells.dims), self.panel.frame

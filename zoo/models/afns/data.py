@@ -131,6 +131,11 @@ class BankData(AfnsData):
             )
         is_reference = np.array(self.curve_of_series) == self.reference
         self.has_reference = self.observed[:, is_reference].notnull().any("series")
+        if options.without_bonds == "skip":
+            # Alone, the interbank curve would have to place three factors that load on it almost
+            # alike, and a few bp of its slope would become large parts that cancel.
+            bonds = [str(s) for s in curves.series if s.role == "bond"]
+            self.skip_in_long_gaps([str(s) for s in interbank], bonds, "without_bonds")
         if self.accrual == 1:
             self.notes.append(
                 "Money-market quotes are converted as in the paper, without the 365/360 of their "

@@ -35,6 +35,12 @@ class BankOptions(AfnsOptions):
         *("act360", "paper"),
         formerly="paper",
     )
+    without_bonds: str = option(
+        "skip",
+        "Whether interbank rates are fitted in a long gap of all bonds.",
+        *("skip", "fit"),
+        formerly="fit",
+    )
     event: str = output_option(
         "", f"Start of the counterfactual. Default: the break, or {PAPER_BREAK}."
     )

@@ -11,7 +11,6 @@ from zoo.io.panel import Panel
 from zoo.io.readers.dates import parse_date
 from zoo.io.series import tenor_years
 from zoo.models.base import Model, Scenario
-from zoo.models.identification import absent_for_long
 from zoo.models.options import option, output_option
 from zoo.models.quadratic import scenario as quadratic_scenario
 from zoo.models.spreads import interbank_spreads
@@ -74,7 +73,9 @@ class SpreadData(Model):
         series = [*(f"spread:{tenor}" for tenor in self.tenors), *names]
         self.observed = self.by_date(np.c_[spreads, self.proxies], series=series)
         if options.without_proxies == "skip":
-            self.skip_spreads_without_proxies()
+            # The factors' levels follow from their means and variances over the whole sample. So
+            # dates that say nothing of the split would still move it on all the others.
+            self.skip_in_long_gaps(series[: len(self.tenors)], names, "without_proxies")
         self.coords = {
             "state": FACTORS,
             "driver": FACTORS,
@@ -91,18 +92,6 @@ class SpreadData(Model):
             "those rest on the prior `margin`, which keeps both factors positive."
         )
         self.chosen_dates()
-
-    def skip_spreads_without_proxies(self) -> None:
-        """The factors' levels follow from their means and variances over the whole sample. So
-        dates that say nothing of the split would still move it on all the others."""
-        has_proxy = self.by_date(self.proxies.notna().any(axis=1).to_numpy())
-        skipped = absent_for_long(has_proxy, self.total)
-        if count := int((skipped & self.total.notnull().any("tenor")).sum()):
-            self.observed = self.observed.where(~skipped)
-            self.notes.append(
-                f"The spreads of {count} dates are not fitted, since both proxies are absent for "
-                "long there. To fit them, use --set without_proxies=fit."
-            )
 
     def identifying_data(self) -> dict[str, xr.DataArray]:
         return {name: self.observed.sel(series=name).notnull() for name in self.proxies.columns}
