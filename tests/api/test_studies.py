@@ -134,7 +134,7 @@ def test_identifiers(name, role, convention):
 
 def test_a_draft_is_a_study_that_builds(cli, tmp_path):
     (tmp_path / "fred.csv").write_text(
-        "DATE,DGS6MO,SVENY05,JPM\n2020-01-02,2,3,50\n2020-01-09,2,.,51\n"
+        "DATE,DGS6MO,SVENY05,SVENY07,JPM\n2020-01-02,2,3,4,50\n2020-01-09,2,.,4,51\n"
     )
     (tmp_path / "DSWP5.csv").write_text("DATE,VALUE\n2020-01-02,3.2\n")
     files, study = (tmp_path / "fred.csv", tmp_path / "DSWP5.csv"), tmp_path / "sub" / "study.toml"
@@ -142,8 +142,8 @@ def test_a_draft_is_a_study_that_builds(cli, tmp_path):
     assert 'models = ["afns3"]' in study.read_text()
     assert '# column = "JPM"' in study.read_text()
     frame = zoo.read_panel(study).frame
-    assert list(frame) == ["treasury:6m", "treasury:5y", "swap:5y"]
-    assert_allclose(frame.loc["2020-01-03"], [200 * np.log(1.01), 3, 3.2])
+    assert list(frame) == ["treasury:6m", "treasury:5y", "treasury:7y", "swap:5y"]
+    assert_allclose(frame.loc["2020-01-03"], [200 * np.log(1.01), 3, 4, 3.2])
     assert "may hold your edits" in cli("init", *files, "--out", study).err
     assert cli("init", "--like", "nobili").out == bundled_studies()["nobili"].read_text()
 

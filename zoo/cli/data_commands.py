@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import zoo
+from zoo.cli.asking import settle_doubts
 from zoo.cli.common import (
     Files,
     TrustUnits,
@@ -89,9 +90,7 @@ def init(
     listing: Annotated[bool, Option("--list", help="List the bundled studies.")] = False,
     **hints: Any,
 ) -> None:
-    """Draft a study file from data files, recognising well-known series."""
-    from zoo.io.readers.hints import Hints
-    from zoo.io.study.draft import draft
+    """Draft a study file from data files, guessing each column's role. Asks about doubts."""
     from zoo.io.study.study_file import bundled_studies, find_study
     from zoo.support.files import read_text, read_toml, write_text
 
@@ -103,16 +102,30 @@ def init(
         raise InputError("give either data files or --like STUDY, as in `zoo init DGS10.csv`.")
     if out is not None and out.is_file():
         raise InputError(f"{out}: this file exists, and may hold your edits. Choose another name.")
-    if files:
-        needs = zoo.list_models()["needs"]
-        text = draft(files, Path() if out is None else out.parent, Hints(**hints), dict(needs))
-    else:
-        text = read_text(find_study(str(like)))
+    check_out(out)
+    text = _draft(files, out, hints) if files else read_text(find_study(str(like)))
     if out is None:
         sys.stdout.write(text)
     else:
         write_text(out, text)
         say(f"Wrote {out}. Check it, and then `zoo run {out} --out DIR`.")
+
+
+def _draft(files: list[Path], out: Path | None, given: dict[str, Any]) -> str:
+    from zoo.api.drafting import draft_study
+    from zoo.io.guessing.guesses import guess_series
+    from zoo.io.readers.hints import Hints
+
+    hints = Hints(**given)
+    guesses = settle_doubts(guess_series(files, hints))
+    draft = draft_study(guesses, out or Path("study.toml"), hints)
+    left = sum(bool(guess.doubt) for guess in guesses)
+    say(f"Took {len(guesses) - left} columns, and left out {left}. The draft says why.")
+    if draft.missing:
+        say(f"It cannot run yet. {draft.missing}")
+    else:
+        say(f"It fits {' and '.join(draft.models)}.")
+    return draft.text
 
 
 @app.command()

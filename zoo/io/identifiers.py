@@ -63,6 +63,11 @@ _PATTERNS = {
 _ROWS = [(*name, known) for known, names in _PATTERNS.items() for name in names.items()]
 
 
+def currency_of(column: str) -> str:
+    """Of a name that `recognise` knows."""
+    return "EUR" if re.search(r"EUR|^EUSWE", column.upper()) else "USD"
+
+
 def recognise(column: str) -> Known | None:
     for pattern, unit, (role, convention, meaning) in _ROWS:
         if match := re.fullmatch(pattern, column.upper()):

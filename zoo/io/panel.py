@@ -34,8 +34,9 @@ class Panel:
 
     def series(self, role: str) -> list[Series]:
         """The series of one role that hold any value, by name and then by tenor."""
-        filled = self.frame.columns[self.frame.notna().any()]
-        found = [s for s in map(parse_series, filled) if s is not None and s.role == role]
+        filled = self.frame.columns[pd.notna(self.frame.to_numpy()).any(axis=0)].tolist()
+        own = (parse_series(name) for name in filled if role in name.lower())
+        found = [s for s in own if s is not None and s.role == role]
         return sorted(found, key=lambda s: (s.name, s.years if s.tenor else 0))
 
     def require(self, role: str, purpose: str) -> list[Series]:

@@ -1,14 +1,14 @@
 """Refuse series that look like basis points or decimals where percent is expected."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
-import pandas as pd
 
 from zoo.io.panel import Panel
-from zoo.io.plausibility import jump_in_words, unit_jump
+from zoo.io.plausibility import Floats, jump_in_words, unit_jump
 from zoo.io.series import RATE_ROLES, Series
 from zoo.support.errors import InputError
 
@@ -39,56 +39,59 @@ def check_units(panel: Panel, columns: list[str] | None = None) -> None:
 def _problems(
     panel: Panel, group: list[Series], largest_median: float, smallest_peak: float
 ) -> Iterator[tuple[Series, str]]:
-    sizes = panel.frame[[str(s) for s in group]].abs()
-    for series in group:
-        size = sizes[str(series)]
-        if size.median() > largest_median:
-            yield series, f"a median of {size.median():.4g} looks like {_BASIS_POINTS}"
+    cells = panel.values(group).T
+    sizes = abs(cells)
+    for series, column in zip(group, cells, strict=True):
+        rows = np.flatnonzero(~np.isnan(column))
+        size = abs(values := column[rows])
+        if (median := np.median(size)) > largest_median:
+            yield series, f"a median of {median:.4g} looks like {_BASIS_POINTS}"
         if size.max() > _LARGEST_VALUE:
-            where = f"{size.max():.6g} on {size.idxmax():%Y-%m-%d}"
+            where = f"{size.max():.6g} on {panel.dates[rows[size.argmax()]]:%Y-%m-%d}"
             yield series, f"{where} looks like a typing error, or like {_BASIS_POINTS}"
-        values = panel.frame[str(series)].dropna()
-        if (i := unit_jump(values.to_numpy())) is not None:
-            yield series, jump_in_words(values.to_numpy(), i, values.index[i])
-    if group and (peak := sizes.max().max()) < smallest_peak:
+        if (i := unit_jump(values)) is not None:
+            yield series, jump_in_words(values, i, panel.dates[rows[i]])
+    if group and (peak := np.nanmax(sizes)) < smallest_peak:
         yield group[0], f"no series like it exceeds {peak:.3g}, which looks like {_DECIMALS}"
-    for series, peers in _peer_levels(sizes, group):
-        size = sizes[str(series)]
-        both = size.notna() & (peers > 0)
+    for k, peers in _peer_levels(sizes, group):
+        series, size = group[k], sizes[k]
+        both = ~np.isnan(size) & (peers > 0)
         if not both.any():
             continue
-        own, other = size[both].median(), peers[both].median()
+        own, other = np.median(size[both]), np.median(peers[both])
         beside = f"a median of {own:.4g}, beside {other:.4g} in similar series, looks like"
-        ratio = (size[both] / peers[both]).median()
+        ratio = np.median(size[both] / peers[both])
         # Near zero, honest rates differ by large factors, so the levels must be far apart too.
         if ratio > 30 and own > largest_median / 4:
             yield series, f"{beside} {_BASIS_POINTS}"
-        if ratio < 1 / 30 and size.max() < smallest_peak and other > 2 * smallest_peak:
+        if ratio < 1 / 30 and np.nanmax(size) < smallest_peak and other > 2 * smallest_peak:
             yield series, f"{beside} {_DECIMALS}"
 
 
-def _peer_levels(sizes: pd.DataFrame, group: list[Series]) -> Iterator[tuple[Series, pd.Series]]:
-    """For each series the median, by date, of the group's other series at the nearest tenor."""
-    at = defaultdict[float, list[str]](list)
-    for series in group:
-        at[series.years].append(str(series))
+def _peer_levels(sizes: Floats, group: list[Series]) -> Iterator[tuple[int, Floats]]:
+    """For each row of `sizes` (series, date), the median of the others at the nearest tenor."""
+    at = defaultdict[float, list[int]](list)
+    for k, series in enumerate(group):
+        at[series.years].append(k)
     tenors = sorted(at)
     position = {years: i for i, years in enumerate(tenors)}
 
     @cache
-    def median(*chosen: float) -> pd.Series:
-        return sizes[[name for years in chosen for name in at[years]]].median(axis=1)
+    def median(*chosen: float) -> Floats:
+        return _median(sizes[[k for years in chosen for k in at[years]]])
 
-    for series in group:
+    for k, series in enumerate(group):
         years, i = series.years, position[series.years]
+        gaps = {t: abs(np.log(t / years)) for t in tenors[max(i - 1, 0) : i + 2] if t != years}
         if len(at[years]) > _MANY_PEERS:
-            yield series, median(years)
+            yield k, median(years)
         elif len(at[years]) > 1:
-            yield series, sizes[[name for name in at[years] if name != str(series)]].median(axis=1)
-        elif gaps := {
-            t: abs(np.log(t / years)) for t in tenors[max(i - 1, 0) : i + 2] if t != years
-        }:
-            yield (
-                series,
-                median(*(t for t, gap in gaps.items() if gap <= min(gaps.values()) + 1e-9)),
-            )
+            yield k, _median(sizes[[other for other in at[years] if other != k]])
+        elif gaps:
+            yield k, median(*(t for t, gap in gaps.items() if gap <= min(gaps.values()) + 1e-9))
+
+
+def _median(sizes: Floats) -> Floats:
+    """By date, and NaN where no series has a value."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return np.nanmedian(sizes, axis=0)

@@ -44,6 +44,11 @@ def describe(name: str) -> dict[str, str]:
     return {"model": name} | {key: header.get(key, "") for key in ("summary", "needs", "paper")}
 
 
+def family(name: str) -> str:
+    """A model of one's own is a family by itself."""
+    return _built_in()[name]["class"].split(":")[0] if name in _built_in() else name
+
+
 def model_class(name: str) -> type[Model]:
     if name in _registered:
         return _registered[name]

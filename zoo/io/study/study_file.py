@@ -103,7 +103,10 @@ def find_study(given: PathLike) -> Path:
 def load_study(given: PathLike, data: PathLike | None = None) -> Study:
     """Data files are looked for in `data`, or else beside the study file."""
     path = find_study(given)
-    content = read_toml(path)
+    return study_of(read_toml(path), path, data)
+
+
+def study_of(content: dict[str, Any], path: Path, data: PathLike | None = None) -> Study:
     if isinstance(found := content.get("format"), int) and found > FORMAT_VERSION:
         raise InputError(
             f"{path}: its format is version {found}, and this release reads up to "

@@ -17,7 +17,7 @@ from zoo.io.series import ROLES, Series, has_role, is_tenor, parse_series, tenor
 from zoo.io.study.fetch import fetch
 from zoo.io.study.quoting import PAR_ROLES, Column, convert, settle_conventions
 from zoo.io.study.spans import Supply, thin_sources
-from zoo.io.study.study_file import PERCENT_PER, Entry, Sample, Study
+from zoo.io.study.study_file import PERCENT_PER, WEEKDAYS, Entry, Sample, Study
 from zoo.support.errors import InputError, ZooWarning, unknown
 
 _SHOWN_COLUMNS = 12
@@ -110,18 +110,21 @@ def _series(entry: Entry, name: str) -> Series:
     raise unknown("role", name.split(":")[0], ROLES, entry.place)
 
 
-def _matches(pattern: str, source: Panel, place: str) -> dict[str, dict[str, str]]:
+def matching_columns(pattern: str, names: list[str]) -> dict[str, dict[str, str]]:
     """The columns that a pattern with {name}, {tenor} and * matches, and what those stood for."""
     text = " ".join(pattern.split())
-    if exact := [name for name in source.frame.columns if name.lower() == text.lower()]:
+    if exact := [name for name in names if name.lower() == text.lower()]:
         return {name: {} for name in exact}
     expression = re.escape(text).replace(r"\*", ".*")
     for field in ("name", "tenor"):
         expression = expression.replace(rf"\{{{field}\}}", f"(?P<{field}>[^:]+)", 1)
-    found = {name: re.fullmatch(expression, name, re.I) for name in source.frame.columns}
+    found = {name: re.fullmatch(expression, name, re.I) for name in names}
     fields = {name: match.groupdict() for name, match in found.items() if match}
-    fields = {name: parts for name, parts in fields.items() if is_tenor(parts.get("tenor", "1y"))}
-    if not fields:
+    return {name: parts for name, parts in fields.items() if is_tenor(parts.get("tenor", "1y"))}
+
+
+def _matches(pattern: str, source: Panel, place: str) -> dict[str, dict[str, str]]:
+    if not (fields := matching_columns(pattern, source.frame.columns.tolist())):
         raise InputError(
             f"{place}: no column of {source.source} matches '{pattern}'. It has "
             f"{_listed(source.frame.columns)}. `zoo data FILE` shows them all."
@@ -246,8 +249,13 @@ def _align(values: pd.Series, sample: Sample, how: str) -> pd.Series:
     """Each week or month is dated by its last day, and holds only values from within it."""
     if sample.frequency == "daily" or values.empty:
         return values
-    rule = "ME" if sample.frequency == "monthly" else f"W-{sample.weekday[:3].upper()}"
-    return values.resample(rule).agg(how)
+    # `resample` gives the same, but builds each series' calendar in Python, many times slower.
+    days = pd.DatetimeIndex(values.index)
+    if sample.frequency == "monthly":
+        ahead = days.days_in_month - days.day
+    else:
+        ahead = (WEEKDAYS.index(sample.weekday) - days.day_of_week) % 7
+    return values.groupby(days + ahead.to_numpy().astype("m8[D]")).agg(how)
 
 
 def _count_early(

@@ -1,0 +1,113 @@
+"""Draft a study from guessed series: build its panel, and choose its sample and models."""
+
+import tomllib
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from zoo.io.guessing.guess import Guess
+from zoo.io.panel import Panel
+from zoo.io.readers.hints import Hints
+from zoo.io.study.draft import comment, series_tables, toml_lines
+from zoo.io.study.study_file import FORMAT_VERSION, study_of
+from zoo.io.study.study_panel import build_panel
+from zoo.models import registry
+from zoo.models.needs import Support, model_support
+from zoo.support.errors import InputError, ZooWarning
+
+_VARIANTS = ("affine-spread", "afns6-regime", "tvp-constant", "tvp-truthful")
+"""Each is fitted to be compared with another model of its family, so it is not the first choice."""
+_HEAD = (
+    "A draft. Check each role, unit and convention, and then `zoo run` this file. To use a series "
+    "that is left out, remove its # marks, and replace any word in capitals."
+)
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A study file's `text` and its `models`. If it cannot run yet, `missing` says why."""
+
+    text: str
+    models: list[str]
+    missing: str
+    support: list[Support]
+
+
+def draft_study(guesses: Sequence[Guess], path: Path, hints: Hints | None = None) -> Draft:
+    """For a study file at `path`, which is not written. The model that uses the most series sets
+    the sample, and one of each other family joins it if their spans mostly agree."""
+    clear = [guess for guess in guesses if not guess.doubt]
+    is_monthly = any(guess.is_monthly and guess.role != "proxy" for guess in clear)
+    sample = {"frequency": "monthly" if is_monthly else "weekly", "align": "last"}
+    rest = "\n".join(["[sample]", *toml_lines(sample), "{span}"])
+    tables = series_tables(guesses, path.parent, hints or Hints())
+    support, models, span = list[Support](), list[str](), ""
+    if not clear:
+        missing = "No series is clear." + _candidates(guesses, [guess.role for guess in guesses])
+    else:
+        try:
+            panel = _panel(rest.format(span="") + tables, path)
+        except InputError as error:
+            missing = str(error)
+        else:
+            support = model_support(panel)
+            models, span, missing = _choose(support, panel, guesses)
+    head = [comment(_HEAD), f"format = {FORMAT_VERSION}", ""]
+    head += [comment(f"This cannot run yet. {missing}")] * bool(missing)
+    head += [*toml_lines({"models": models}), *_others(support, models), ""]
+    return Draft("\n".join([*head, rest.format(span=span), tables]), models, missing, support)
+
+
+def _panel(text: str, path: Path) -> Panel:
+    with warnings.catch_warnings(action="ignore", category=ZooWarning):  # the span is still open
+        return build_panel(study_of(tomllib.loads(text), path))
+
+
+def _choose(
+    support: list[Support], panel: Panel, guesses: Sequence[Guess]
+) -> tuple[list[str], str, str]:
+    """The models, the lines for the sample's span, and what is missing."""
+    ranked = sorted(support, key=lambda one: one.model in _VARIANTS)
+    lead = next((one for one in ranked + support if not one.lacks), None)
+    if lead is None:
+        wanted = {name for guess in guesses if guess.doubt for name in (guess.role, guess.series)}
+        near = [one for one in ranked if one.met] or ranked
+        # What only awaits the user's word is nearer than what no file holds.
+        lead = next((one for one in near if wanted.issuperset(one.missing)), near[0])
+        missing = f"The nearest model is {lead.model}. {lead.lacks}"
+        return [lead.model], "", missing + _candidates(guesses, lead.missing)
+    inside = replace(panel, frame=panel.frame.loc[lead.start : lead.end])
+    chosen = {registry.family(lead.model): lead.model}
+    for one in ranked:
+        if one.lacks or (family := registry.family(one.model)) in chosen:
+            continue
+        own = panel.frame.loc[one.start : one.end].index
+        is_alike = 2 * len(own.intersection(inside.dates)) >= max(len(own), len(inside.dates))
+        if is_alike and not model_support(inside, [one.model])[0].lacks:
+            chosen[family] = one.model
+    days = f"start = {lead.start:%Y-%m-%d}", f"end = {lead.end:%Y-%m-%d}"
+    # An open end lets the same study take in newer downloads.
+    lines = [
+        "# " * (day in panel.dates[[0, -1]]) + x
+        for day, x in zip((lead.start, lead.end), days, strict=True)
+    ]
+    span = [comment(f"On these dates, every role of {lead.model} has data."), *lines, ""]
+    return list(chosen.values()), "\n".join(span), ""
+
+
+def _candidates(guesses: Sequence[Guess], needs: Sequence[str]) -> str:
+    fitting = [g for g in guesses if g.doubt and g.role and (g.role in needs or g.series in needs)]
+    if not fitting:
+        return ""
+    return f" '{fitting[0].column}' may be {fitting[0].series}, but is left out. {fitting[0].doubt}"
+
+
+def _others(support: list[Support], chosen: list[str]) -> list[str]:
+    verdicts = defaultdict[str, list[str]](list)
+    for one in support:
+        if one.model not in chosen:
+            can = f"Possible too, from {one.start!s:.10} to {one.end!s:.10}."
+            verdicts[one.lacks or can].append(one.model)
+    return [comment(f"{', '.join(models)}: {verdict}") for verdict, models in verdicts.items()]

@@ -1,0 +1,77 @@
+"""Which models a panel supports, and what each of the others lacks."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from zoo.io.panel import Panel
+from zoo.io.series import ROLES
+from zoo.io.units import check_units
+from zoo.models import registry
+from zoo.models.options import parse_options
+from zoo.support.errors import InputError
+
+
+@dataclass(frozen=True)
+class Support:
+    """How a panel serves one model with its default options.
+
+    `lacks` is a sentence, and empty if the model can be fitted. Then it uses the columns `used`,
+    and all its roles have data from `start` to `end`. `met` and `missing` split its needs.
+    """
+
+    model: str
+    met: tuple[str, ...]
+    missing: tuple[str, ...]
+    lacks: str = ""
+    used: tuple[str, ...] = ()
+    start: pd.Timestamp | None = None
+    end: pd.Timestamp | None = None
+
+
+def model_support(
+    panel: Panel, models: Sequence[str] | None = None, trust_units: bool = False
+) -> list[Support]:
+    """By default for all: first those that can be fitted, by how many series they use, and then the
+    others, nearest first. A model that has its roles checks the data itself. Nothing is compiled.
+    """
+    series = [one for role in ROLES for one in panel.series(role)]
+    present = {one.role for one in series} | set(map(str, series))
+    present |= {"spread"} if {"interbank", "ois"} <= present else set()
+    found = [_support(name, panel, present, trust_units) for name in models or registry.names()]
+    return sorted(found, key=_distance)
+
+
+def _distance(support: Support) -> tuple[int, ...]:
+    kinds = {need.split(":")[0] for need in support.missing}
+    is_far = bool(support.lacks), not support.met
+    return *is_far, len(kinds), -len(support.used), -len(support.met), len(support.missing)
+
+
+def _support(name: str, panel: Panel, present: set[str], trust_units: bool) -> Support:
+    needs = re.sub(r" \(.*?\)", "", registry.describe(name)["needs"]).split(", ")
+    met = tuple(need for need in needs if present & set(need.split(" or ")))
+    if missing := tuple(need for need in needs if need and need not in met):
+        listed = " and ".join(filter(None, [", ".join(missing[:-1]), missing[-1]]))
+        return Support(name, met, missing, f"The data lacks {listed}.")
+    kind = registry.model_class(name)
+    try:
+        model = kind(panel, parse_options(kind.Options, {}, name))
+        if not trust_units:
+            check_units(panel, model.used)
+    except InputError as error:
+        cause = str(error).removeprefix(f"{panel.source}: ")
+        return Support(name, met, (), cause[0].upper() + cause[1:])
+    by_need = defaultdict[str, list[str]](list)
+    for column in model.used:
+        by_need[column if column in needs else column.split(":")[0]].append(column)
+    wanted = {*" ".join(needs).split(), *(["interbank", "ois"] if "spread" in needs else [])}
+    spans = [panel.frame[own].dropna(how="all").index for n, own in by_need.items() if n in wanted]
+    spans.append(model.total.dropna("date", how="all").indexes["date"])
+    if not all(map(len, spans)) or (start := max(s[0] for s in spans)) >= min(s[-1] for s in spans):
+        return Support(name, met, (), f"The data lacks a common span of {', '.join(needs)}.")
+    used = tuple(dict.fromkeys(model.used))
+    return Support(name, met, (), "", used, start, min(span[-1] for span in spans))
