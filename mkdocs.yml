@@ -67,10 +67,11 @@ nav:
       - Swap spreads: models/swap-spread.md
       - CDS intensities: models/cds-intensity.md
   - Use:
+      - analyse.md
+      - answer.md
       - data.md
       - studies.md
       - fitting.md
-      - answer.md
       - outputs.md
       - checking.md
       - comparison.md

@@ -12,6 +12,7 @@ from zoo.support import compile_cache as _compile_cache
 from zoo.support import release as _release  # noqa: F401  (notes the source as it is now)
 
 if TYPE_CHECKING:
+    from zoo.api.analysis import analyse
     from zoo.api.band_tests import check_halves, check_hold_out
     from zoo.api.export import save_table, write_report
     from zoo.api.modelling import (
@@ -42,6 +43,7 @@ __all__ = [
     "InputError",
     "Panel",
     "ZooWarning",
+    "analyse",
     "build",
     "calibrate",
     "check_halves",
@@ -70,6 +72,7 @@ _HOMES = {
     "InputError": "support.errors",
     "Panel": "io.panel",
     "ZooWarning": "support.errors",
+    "analyse": "api.analysis",
     "calibrate": "api.validation",
     "check_halves": "api.band_tests",
     "check_hold_out": "api.band_tests",

@@ -98,7 +98,7 @@ def run_commands(page, cli):
     for words in commands(page):
         if words[0] == "zoo":
             done = cli(*words[1:])
-            samples = words[1] in ("fit", "run", "demo", "calibrate")
+            samples = words[1] in ("analyse", "fit", "run", "demo", "calibrate")
             assert done.code in ((0, 3) if samples else (0,)), f"{words}: {done.err}"
             if "--out" in words:
                 assert Path(words[words.index("--out") + 1]).exists(), words

@@ -27,23 +27,32 @@ _HEAD = (
 
 @dataclass(frozen=True)
 class Draft:
-    """A study file's `text` and its `models`. If it cannot run yet, `missing` says why."""
+    """A study file's `text` and its `models`. If it cannot run yet, `missing` says why.
+
+    Otherwise `panel` is its sample, outside which the files have `dates_left_out` more.
+    """
 
     text: str
     models: list[str]
     missing: str
     support: list[Support]
+    panel: Panel | None = None
+    dates_left_out: int = 0
 
 
-def draft_study(guesses: Sequence[Guess], path: Path, hints: Hints | None = None) -> Draft:
+def draft_study(
+    guesses: Sequence[Guess], path: Path, hints: Hints | None = None, among: Sequence[str] = ()
+) -> Draft:
     """For a study file at `path`, which is not written. The model that uses the most series sets
-    the sample, and one of each other family joins it if their spans mostly agree."""
+    the sample, and one of each other family joins it if their spans mostly agree. Given models to
+    choose `among`, all those that its sample supports join it."""
     clear = [guess for guess in guesses if not guess.doubt]
     is_monthly = any(guess.is_monthly and guess.role != "proxy" for guess in clear)
     sample = {"frequency": "monthly" if is_monthly else "weekly", "align": "last"}
     rest = "\n".join(["[sample]", *toml_lines(sample), "{span}"])
     tables = series_tables(guesses, path.parent, hints or Hints())
     support, models, span = list[Support](), list[str](), ""
+    inside, left_out = None, 0
     if not clear:
         missing = "No series is clear." + _candidates(guesses, [guess.role for guess in guesses])
     else:
@@ -52,12 +61,20 @@ def draft_study(guesses: Sequence[Guess], path: Path, hints: Hints | None = None
         except InputError as error:
             missing = str(error)
         else:
-            support = model_support(panel)
-            models, span, missing = _choose(support, panel, guesses)
+            support = model_support(panel, among)
+            models, span, missing = _choose(support, panel, guesses, takes_all=bool(among))
+            if not missing:
+                inside = _within(panel, next(one for one in support if one.model == models[0]))
+                left_out = len(panel.dates) - len(inside.dates)
     head = [comment(_HEAD), f"format = {FORMAT_VERSION}", ""]
     head += [comment(f"This cannot run yet. {missing}")] * bool(missing)
     head += [*toml_lines({"models": models}), *_others(support, models), ""]
-    return Draft("\n".join([*head, rest.format(span=span), tables]), models, missing, support)
+    text = "\n".join([*head, rest.format(span=span), tables])
+    return Draft(text, models, missing, support, inside, left_out)
+
+
+def _within(panel: Panel, support: Support) -> Panel:
+    return replace(panel, frame=panel.frame.loc[support.start : support.end])
 
 
 def _panel(text: str, path: Path) -> Panel:
@@ -66,10 +83,12 @@ def _panel(text: str, path: Path) -> Panel:
 
 
 def _choose(
-    support: list[Support], panel: Panel, guesses: Sequence[Guess]
+    support: list[Support], panel: Panel, guesses: Sequence[Guess], takes_all: bool
 ) -> tuple[list[str], str, str]:
     """The models, the lines for the sample's span, and what is missing."""
     ranked = sorted(support, key=lambda one: one.model in _VARIANTS)
+    if takes_all:  # Treasury yields often outnumber the other series, but split no spread
+        ranked.sort(key=lambda one: one.model == "afns3")
     lead = next((one for one in ranked + support if not one.lacks), None)
     if lead is None:
         wanted = {name for guess in guesses if guess.doubt for name in (guess.role, guess.series)}
@@ -78,15 +97,15 @@ def _choose(
         lead = next((one for one in near if wanted.issuperset(one.missing)), near[0])
         missing = f"The nearest model is {lead.model}. {lead.lacks}"
         return [lead.model], "", missing + _candidates(guesses, lead.missing)
-    inside = replace(panel, frame=panel.frame.loc[lead.start : lead.end])
-    chosen = {registry.family(lead.model): lead.model}
+    inside, kind_of = _within(panel, lead), str if takes_all else registry.family
+    chosen = {kind_of(lead.model): lead.model}
     for one in ranked:
-        if one.lacks or (family := registry.family(one.model)) in chosen:
+        if one.lacks or (kind := kind_of(one.model)) in chosen:
             continue
         own = panel.frame.loc[one.start : one.end].index
         is_alike = 2 * len(own.intersection(inside.dates)) >= max(len(own), len(inside.dates))
-        if is_alike and not model_support(inside, [one.model])[0].lacks:
-            chosen[family] = one.model
+        if (is_alike or takes_all) and not model_support(inside, [one.model])[0].lacks:
+            chosen[kind] = one.model
     days = f"start = {lead.start:%Y-%m-%d}", f"end = {lead.end:%Y-%m-%d}"
     # An open end lets the same study take in newer downloads.
     lines = [

@@ -159,7 +159,7 @@ def _add_checks(chapter: _Chapter, check: bool) -> None:
         return
     try:
         found = chapter.fit.check()
-    except InputError as error:
+    except (ValueError, RuntimeError) as error:  # the other fits still deserve their report
         chapter.findings = [f"The priors and the model's fit could not be checked: {error}"]
     else:
         chapter.findings, chapter.predictive = found.sentences, found.predictive.reset_index()

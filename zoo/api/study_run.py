@@ -1,13 +1,15 @@
 """Run a study: fit each model unless that is already done, compare them, and write the tables."""
 
 import json
+import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from hashlib import sha256
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -37,6 +39,28 @@ from zoo.support.files import PathLike, check_writable, read_toml, write_text
 from zoo.support.release import release_hash
 
 PANEL, COMPARISON, REPORT = "study-panel.csv", "comparison.csv", "report.html"
+_TABLES = ("bands", "shares", "variance", "events", "parameters")
+
+type _Errors = dict[str, str] | None
+"""Why each fit failed, or None where the first failure ends the run."""
+
+
+class Outcome(NamedTuple):
+    fits: dict[str, Fit]
+    conclusions: list[Conclusion]
+    errors: dict[str, str]
+    remarks: list[str]
+
+
+@contextmanager
+def _noting(errors: _Errors, name: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if errors is None:
+            raise
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        errors[name] = textwrap.shorten(f"{kind}{error}", 400)
 
 
 @dataclass(frozen=True)
@@ -85,8 +109,9 @@ def _job(plan: FitPlan, shared: Any, place: str) -> _Job:
     return _Job(plan.name, plan.model, option_values(parsed), priors, plan.sampler)
 
 
-def _jobs(study: Study, panel: Panel) -> list[_Job]:
+def _jobs(study: Study, panel: Panel, errors: _Errors = None) -> list[_Job]:
     """Every fit is checked here, so that the last cannot fail after the first has taken an hour."""
+    from zoo.inference.fitting import check_identified
     from zoo.inference.sampler.sampling import Settings
 
     if not study.fits:
@@ -94,9 +119,14 @@ def _jobs(study: Study, panel: Panel) -> list[_Job]:
     jobs, (shared, place) = [], _shared_priors(study)
     for plan in study.fits:
         try:
-            jobs.append(job := _job(plan, shared, place))
-            Settings(**job.sampler)
-            modelling.graph_of(job.model, panel, job.priors, job.options, study.trust_units)
+            with _noting(errors, plan.name):
+                job = _job(plan, shared, place)
+                Settings(**job.sampler)
+                graph = modelling.graph_of(
+                    job.model, panel, job.priors, job.options, study.trust_units
+                )
+                check_identified(graph.model)
+                jobs.append(job)
         except InputError as error:
             raise InputError(f"{study.path}, fit '{plan.name}': {error}") from None
     options = sorted({key for job in jobs for key in job.options})
@@ -138,8 +168,21 @@ def _sample(job: _Job, panel: Panel, model_class: type[Model], progress: bool) -
         return modelling.fit(job.model, panel, **chosen, trust_units=True, progress=progress).tree
 
 
+def _or_its_error(sample: Callable[[], xr.DataTree]) -> xr.DataTree:
+    """An exception would stop the other processes' fits too."""
+    errors: dict[str, str] = {}
+    with _noting(errors, "error"):
+        return sample()
+    return xr.DataTree(xr.Dataset(attrs=errors))
+
+
 def _fits(
-    jobs: list[_Job], panel: Panel, folder: Path, progress: bool, scheduler: str | None
+    jobs: list[_Job],
+    panel: Panel,
+    folder: Path,
+    progress: bool,
+    scheduler: str | None,
+    errors: _Errors = None,
 ) -> Iterator[tuple[str, Fit]]:
     """Those that are already finished, and then the others as they finish, each saved."""
     from zoo.inference.sampler.sampling import Settings
@@ -154,8 +197,15 @@ def _fits(
             yield job.name, fit
         else:
             shown = progress and runner.workers <= 1
-            calls[job.name] = partial(_sample, job, panel, registry.model_class(job.model), shown)
+            call = partial(_sample, job, panel, registry.model_class(job.model), shown)
+            calls[job.name] = call if errors is None else partial(_or_its_error, call)
     for name, tree in runner.results(calls):
+        if errors is not None and "error" in tree.attrs:
+            errors[name] = tree.attrs["error"]
+            runner.progress.say(f"{name} could not be fitted: {errors[name]}")
+            if (path := folder / f"{name}.nc").exists():  # it is of other inputs
+                path.replace(folder / f"{name}.previous.nc")
+            continue
         if release_hash() == release:  # or else nobody knows which code made this fit
             tree.attrs["study_inputs"] = fingerprints[name]
         with store.rescuing(tree, name):
@@ -209,7 +259,7 @@ def run(
     file. A fit in `out` whose inputs and code have not changed is kept, so an interrupted run
     resumes. `scheduler` is the address of a Dask cluster to fit on.
     """
-    return carry_out(study, out, data=data, scheduler=scheduler, progress=progress)[0]
+    return carry_out(study, out, data=data, scheduler=scheduler, progress=progress).fits
 
 
 def carry_out(
@@ -219,45 +269,47 @@ def carry_out(
     data: PathLike | None = None,
     scheduler: str | None = None,
     progress: bool = True,
-) -> tuple[dict[str, Fit], list[Conclusion], dict[str, str]]:
-    """`run`, which also returns what the report concludes."""
+    keep_going: bool = False,
+    remarks: Sequence[str] = (),
+) -> Outcome:
+    """`run`, with what the report concludes. With `keep_going`, a fit's error is a remark."""
     plan, folder = load_study(study, data), Path(out)
     check_writable(folder / PANEL)
     own = [
         PANEL,
         COMPARISON,
-        *(
-            f"{f.name}-{kind}.csv"
-            for f in plan.fits
-            for kind in ("bands", "shares", "variance", "events", "parameters")
-        ),
+        *(f"{f.name}-{kind}.csv" for f in plan.fits for kind in _TABLES),
     ]
     for file in (file for entry in plan.series for file in entry.files):
         if file.resolve() in {(folder / name).resolve() for name in own}:
             raise InputError(f"{file}: the study would overwrite this input. Use another --out.")
     panel = build_panel(plan)
-    jobs = _jobs(plan, panel)
+    errors: _Errors = {} if keep_going else None
+    jobs = _jobs(plan, panel, errors)
     write_panel(folder / PANEL, panel)
     for stale in (COMPARISON, REPORT):
         (folder / stale).unlink(missing_ok=True)
     done = {}
-    for name, fit in _fits(jobs, panel, folder, progress, scheduler):
+    for name, fit in _fits(jobs, panel, folder, progress, scheduler, errors):
         if doubts := fit._doubts():
             warnings.warn(f"{name}: {doubts}", VerdictWarning, stacklevel=3)
-        _write_tables(name, fit, plan, folder)
-        done[name] = fit
-    fits = {job.name: done[job.name] for job in jobs}
+        with _noting(errors, name):
+            _write_tables(name, fit, plan, folder)
+            done[name] = fit
+    fits, errors = {job.name: done[job.name] for job in jobs if job.name in done}, errors or {}
+    for name in errors:
+        for kind in (*(f"{kind}.csv" for kind in _TABLES), "notes.txt", "bands.png"):
+            (folder / f"{name}-{kind}").unlink(missing_ok=True)  # it would describe an older fit
+    failures = [f"{name} gave no result: {error}" for name, error in errors.items()]
+    if not fits:
+        raise InputError(f"{plan.path}: no model could be fitted. {' '.join(failures)}")
+    said = [*failures, *remarks]
     if len(table := _compare(fits)):
         save_table(table, folder / COMPARISON)
     if alone := [name for name in fits if name not in table.index and len(fits) > 1]:
         Progress(progress).say(
             f"Not compared, as no other fit has the same series: {', '.join(alone)}."
         )
-    events = plan.events or None
-    return (
-        fits,
-        write_report(
-            fits, folder / REPORT, title=plan.title or None, events=events, progress=progress
-        ),
-        {},
-    )
+    chosen: dict[str, Any] = {"title": plan.title or None, "events": plan.events or None}
+    conclusions = write_report(fits, folder / REPORT, **chosen, remarks=said, progress=progress)
+    return Outcome(fits, conclusions, errors, said)

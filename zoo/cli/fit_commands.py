@@ -8,6 +8,7 @@ import typer
 from typer import Argument, Option
 
 import zoo
+from zoo.cli.asking import settle_doubts
 from zoo.cli.common import (
     FAILED_DIAGNOSTICS,
     Assignments,
@@ -27,6 +28,47 @@ from zoo.cli.common import (
     with_hints,
 )
 from zoo.support.errors import InputError
+
+Draws = Annotated[int | None, Option(help="Draws per chain. Mostly 1000.")]
+Tune = Annotated[int | None, Option(help="Warm-up steps per chain. Mostly 600.")]
+Chains = Annotated[int | None, Option(help="Default 4.")]
+
+
+@app.command()
+@with_hints
+def analyse(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Data files, joined by date.")],
+    out: Annotated[Path, Option(help="The folder to write to.")],
+    model: Annotated[
+        list[str] | None, Option(help="Repeatable. By default all that the data support.")
+    ] = None,
+    draws: Draws = None,
+    tune: Tune = None,
+    chains: Chains = None,
+    seed: Annotated[int | None, Option(help="Random seed. Default 1.")] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Only say what would be fitted, and write the study.")
+    ] = False,
+    **hints: Any,
+) -> None:
+    """Start here: fit every model that your data support, and print the answer."""
+    from zoo.api import analysis
+    from zoo.api.study_run import REPORT
+    from zoo.io.readers.hints import Hints
+
+    sampler = {"draws": draws, "tune": tune, "chains": chains, "seed": seed}
+    planned = analysis.plan(files, out, model or [], sampler, Hints(**hints), settle_doubts)
+    if dry_run:
+        print(*planned.remarks, analysis.estimate(planned), sep="\n")
+        say(f"Wrote {planned.study}.")
+        return
+    with answer_first():
+        found = analysis.carry_out(planned, progress=True)
+    say("")
+    print_answers([found])
+    say(f"Wrote the fits, tables and study to {out}. Start with {out / REPORT}.")
+    if found.errors or not all(result.diagnostics.ok for result in found.fits.values()):
+        raise typer.Exit(FAILED_DIAGNOSTICS)
 
 
 @app.command("list")
@@ -99,9 +141,9 @@ def fit(
     out: Annotated[Path, Option(help="The fit file to write.")],
     priors: PriorsFile = None,
     assignments: Assignments = None,
-    draws: Annotated[int | None, Option(help="Draws per chain. Mostly 1000.")] = None,
-    tune: Annotated[int | None, Option(help="Warm-up steps per chain. Mostly 600.")] = None,
-    chains: Annotated[int | None, Option(help="Default 4.")] = None,
+    draws: Draws = None,
+    tune: Tune = None,
+    chains: Chains = None,
     seed: Seed = None,
     paths: Annotated[int | None, Option(help="State paths behind the bands. Default 1000.")] = None,
     target_accept: Annotated[float | None, Option(help="Raise it against divergences.")] = None,
@@ -153,7 +195,7 @@ def run(
 
     from zoo.api.study_run import COMPARISON, REPORT, carry_out
 
-    fits, conclusions, _ = carry_out(study, out, data=data, scheduler=scheduler)
+    fits, conclusions, *_ = carry_out(study, out, data=data, scheduler=scheduler)
     print_answers(conclusions)
     for name, result in fits.items():
         _print_levels(result, f"{name}: average")
