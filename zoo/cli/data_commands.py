@@ -36,6 +36,7 @@ def data(
     **hints: Any,
 ) -> None:
     """Print what was read, as CSV. Columns of no known role keep their own names."""
+    from zoo.io.panel import csv_lines
     from zoo.io.simulated import write_panel
 
     check_out(out, *files)
@@ -46,7 +47,7 @@ def data(
     if check:
         _report(panel, out, trust_units)
     elif out is None:
-        sys.stdout.write(panel.to_csv())
+        sys.stdout.writelines(csv_lines(panel))
     else:
         write_panel(out, panel)
         say(f"Wrote {out}.")

@@ -14,6 +14,7 @@ from zoo.inference.graph import OBSERVED, Graph
 from zoo.inference.robust_errors import OUTLIER_TERMS
 from zoo.inference.sampler import outliers, rivals, sampling
 from zoo.inference.sampler.diagnostics import MIN_ESS, diagnose
+from zoo.inference.sampler.memory import check_memory
 from zoo.inference.sampler.progress import Progress
 from zoo.inference.store import with_parameters
 from zoo.models import identification
@@ -56,6 +57,7 @@ def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.Dat
     if not graph.sampled:
         raise InputError("every parameter's prior is Fixed, so nothing can be sampled. Free one.")
     check_identified(model)
+    check_memory(graph, settings)
     cells = int(model.observed.count())
     label = "simulated " if model.panel.simulated else ""
     progress.say(

@@ -18,6 +18,7 @@ _RANGES = {RATE_ROLES: (30.0, 0.2), ("spread",): (5.0, 0.04), ("cds",): (25.0, 0
 _LARGEST_VALUE = 100.0
 _MANY_PEERS = 10
 """Among more, a series hardly moves the median, so one median serves them all."""
+_PIECE = 1_000_000
 _BASIS_POINTS = "basis points. Divide it by 100"
 _DECIMALS = "decimals (0.05 for 5%). Multiply it by 100"
 
@@ -39,9 +40,10 @@ def check_units(panel: Panel, columns: list[str] | None = None) -> None:
 def _problems(
     panel: Panel, group: list[Series], largest_median: float, smallest_peak: float
 ) -> Iterator[tuple[Series, str]]:
-    cells = panel.values(group).T
-    sizes = abs(cells)
-    for series, column in zip(group, cells, strict=True):
+    cells, place = panel.frame.to_numpy(float), panel.frame.columns.get_loc
+    sizes = np.empty((len(group), len(cells)))
+    for k, series in enumerate(group):
+        sizes[k] = abs(column := cells[:, place(str(series))])
         rows = np.flatnonzero(~np.isnan(column))
         size = abs(values := column[rows])
         if (median := np.median(size)) > largest_median:
@@ -78,7 +80,7 @@ def _peer_levels(sizes: Floats, group: list[Series]) -> Iterator[tuple[int, Floa
 
     @cache
     def median(*chosen: float) -> Floats:
-        return _median(sizes[[k for years in chosen for k in at[years]]])
+        return _median(sizes, [k for years in chosen for k in at[years]])
 
     for k, series in enumerate(group):
         years, i = series.years, position[series.years]
@@ -86,12 +88,13 @@ def _peer_levels(sizes: Floats, group: list[Series]) -> Iterator[tuple[int, Floa
         if len(at[years]) > _MANY_PEERS:
             yield k, median(years)
         elif len(at[years]) > 1:
-            yield k, _median(sizes[[other for other in at[years] if other != k]])
+            yield k, _median(sizes, [other for other in at[years] if other != k])
         elif gaps:
             yield k, median(*(t for t, gap in gaps.items() if gap <= min(gaps.values()) + 1e-9))
 
 
-def _median(sizes: Floats) -> Floats:
-    """By date, and NaN where no series has a value."""
+def _median(sizes: Floats, rows: list[int]) -> Floats:
+    """By date, and NaN where none of these rows has a value. In pieces, since it makes copies."""
+    pieces = np.array_split(sizes, 1 + len(rows) * sizes.shape[1] // _PIECE, axis=1)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return np.nanmedian(sizes, axis=0)
+        return np.concatenate([np.nanmedian(piece[rows], axis=0) for piece in pieces])

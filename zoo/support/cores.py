@@ -1,9 +1,11 @@
-"""How many cores this process may keep busy."""
+"""How many cores this process may keep busy, and how much memory it may fill."""
 
 import math
 import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
+
+import psutil
 
 ROOT = Path("/")
 
@@ -12,7 +14,18 @@ def available_cores() -> int:
     """The cores that it may run on, or fewer under a container's or a job's CPU quota."""
     affinity = getattr(os, "sched_getaffinity", None)
     cores = len(affinity(0)) if affinity else os.cpu_count() or 1
-    return min([cores, *filter(None, map(_quota, _groups()))])
+    return min([cores, *filter(None, map(_quota, _groups("cpu")))])
+
+
+def most_memory() -> int:
+    """In bytes: the machine's with its swap space, or less under a container's or a job's limit."""
+    limits = [psutil.virtual_memory().total + psutil.swap_memory().total]
+    for group in _groups("memory"):
+        words = _words(group / "memory.max") + _words(group / "memory.limit_in_bytes")
+        limits += [int(word) for word in words if word.isdigit()]
+    if hasattr(psutil, "RLIMIT_AS"):
+        limits += [psutil.Process().rlimit(k)[0] for k in (psutil.RLIMIT_AS, psutil.RLIMIT_DATA)]
+    return min(limit for limit in limits if limit > 0)
 
 
 def _words(path: Path) -> list[str]:
@@ -26,7 +39,7 @@ def _lines(path: Path) -> list[str]:
         return []
 
 
-def _groups() -> Iterator[Path]:
+def _groups(controller: str) -> Iterator[Path]:
     """The folders of this process's control groups and of their parents, whose quotas bind too.
 
     joblib reads only the top folder, and so misses the quota of a service or a batch job.
@@ -34,7 +47,7 @@ def _groups() -> Iterator[Path]:
     own = {}
     for line in _lines(ROOT / "proc/self/cgroup"):
         controllers, _, group = line.partition(":")[2].partition(":")
-        if not controllers or "cpu" in controllers.split(","):
+        if not controllers or controller in controllers.split(","):
             own["cgroup" if controllers else "cgroup2"] = PurePosixPath(group)
     for line in _lines(ROOT / "proc/self/mountinfo"):
         mount, _, system = (part.split() for part in line.partition(" - "))
@@ -44,7 +57,7 @@ def _groups() -> Iterator[Path]:
                 relative = path.relative_to(inside)
                 yield from (top / folder for folder in (relative, *relative.parents))
     # A container's own group is at the top, whatever its name outside.
-    yield from (ROOT / "sys/fs/cgroup" / name for name in ("", "cpu", "cpu,cpuacct"))
+    yield from (ROOT / "sys/fs/cgroup" / name for name in ("", controller, "cpu,cpuacct"))
 
 
 def _quota(group: Path) -> int | None:

@@ -33,7 +33,7 @@ def check_limit(name: str, count: int, source: str) -> None:
     most, of_what, cure = LIMITS[name]
     if count > most:
         raise InputError(
-            f"{source}: it has {count:,} {of_what} or more, and the limit is {most:,}. {cure}."
+            f"{source}: it has at least {count:,} {of_what}, and the limit is {most:,}. {cure}."
         )
 
 

@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from zoo.io.readers import words
 from zoo.io.readers.dates import is_numeric, looks_like_date
@@ -55,14 +56,19 @@ def read_text_grid(file: BinaryIO, source: str, given: str | None) -> Grid:
         raise InputError(f"{source}: this is a web page or XML. Save its table as CSV or xlsx.")
     delimiter = _delimiter(first)
     _check_size(file, source, encoding, delimiter)
-    rows = _rows(chain(first, lines), delimiter, source)
-    head = list(islice(rows, HEAD_ROWS))
+    rest, packed = chain(first, lines), _Packed(source)
+    head = list(islice(_rows(rest, delimiter, source), HEAD_ROWS))
     _name_the_row_names(head, first)
-
-    packed = _Packed(source)
-    for line, row in chain(head, rows):
-        # Only the head's empty rows mean something: they part titles from the header.
-        if (any(row) or line <= HEAD_ROWS) and packed.add(line, row):
+    for done, row in head:
+        packed.add(done, row)
+    while batch := list(islice(rest, 1 + _BATCH_CELLS // max(packed.width, 1))):
+        if len(delimiter) > 1 or '"' in "".join(batch):
+            break
+        packed.add_plain(done + 1, batch, delimiter)
+        done += len(batch)
+        report(file.tell())
+    for line, row in _rows(chain(batch, rest), delimiter, source, done):
+        if any(row) and packed.add(line, row):
             report(file.tell())
     return packed.grid(delimiter, notes)
 
@@ -165,10 +171,12 @@ def _delimiter(lines: list[str]) -> str:
     return best if scores[best] and is_common else max(_DELIMITERS, key=scores.__getitem__)
 
 
-def _rows(lines: Iterator[str], delimiter: str, source: str) -> Iterator[tuple[int, list[str]]]:
+def _rows(
+    lines: Iterator[str], delimiter: str, source: str, done: int = 0
+) -> Iterator[tuple[int, list[str]]]:
     """Each with the number of its last line. A quoted cell may span lines, but not swallow rows."""
     taken: list[str] = []
-    done, at_end = 0, False
+    at_end = False
 
     def feed() -> Iterator[str]:
         nonlocal at_end
@@ -238,14 +246,31 @@ class _Packed:
             self._pack()
         return is_full
 
+    def add_plain(self, first: int, lines: list[str], delimiter: str) -> None:
+        """Lines without quotes, split all at once."""
+        self._pack()
+        texts = pc.utf8_rtrim(pa.array(lines, pa.string()), "\n")
+        is_filled = pc.not_equal(pc.utf8_trim(texts, f" {delimiter}"), "")
+        rows = pc.split_pattern(texts.filter(is_filled), delimiter)
+        if len(rows):
+            self.lengths.frombytes((lengths := rows.value_lengths().to_numpy()).tobytes())
+            self.lines.extend((first + np.flatnonzero(is_filled)).tolist())
+            self.width = max(self.width, int(lengths.max()))
+            check_limit("columns", self.width, self.source)
+            self._store(pc.utf8_ltrim(rows.flatten(), " "))
+
     def _pack(self) -> None:
+        if self.waiting:
+            self._store(pa.array(self.waiting, pa.string()))
+        self.waiting = []
+
+    def _store(self, cells: pa.StringArray) -> None:
         check_limit("cells", len(self.lines) * self.width, self.source)
-        _, offsets, text = pa.array(self.waiting, pa.string()).buffers()
-        ends = np.frombuffer(offsets, np.int32, len(self.waiting) + 1)
+        _, offsets, text = cells.buffers()
+        ends = np.frombuffer(offsets, np.int32, len(cells) + 1)
         check_limit("unpacked", len(self.text) + int(ends[-1]), self.source)
         self.ends.frombytes((ends[1:] + len(self.text)).tobytes())
         self.text += memoryview(text)[: ends[-1]]
-        self.waiting = []
 
     def grid(self, delimiter: str, notes: list[str]) -> Grid:
         self._pack()
