@@ -1,8 +1,10 @@
 """Files that could be misread in silence. Each is read right, or refused with a flag that is."""
 
 import datetime as dt
+import json
 import re
 import shlex
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -43,6 +45,7 @@ def holds(panel, days=DAYS, values=RATES):
         "date;3M;6M;12M",
         "Unit;bp;bp",
         "date;;3M",
+        "# date;6M;3M",
     ],
 )
 def test_a_header_that_changes_is_refused(read, second):
@@ -103,11 +106,14 @@ def test_a_code_for_missing_values(read, code, places):
 def test_codes_in_any_column_and_real_values_that_look_like_them(read):
     text = lines(DAYS.date, [-99, *RATES[1:-1], -999], "date,3M")
     holds(following_the_advice(read, text, "-99"), values=[np.nan, *RATES[1:-1], np.nan])
+    short = lines(DAYS.date[:2], [1.5, 9999], "date,3M")
+    holds(following_the_advice(read, short, "9999"), DAYS[:2], [1.5, np.nan])
     prices = [99.99, 100.2, 99, 98.7] * 3
     assert not read(lines(DAYS.date, prices, "date,future")).notes
     assert not read(lines(DAYS.date, [0.02, 0, -0.01, 0.01] * 3)).notes
-    odd = read(lines(DAYS.date, [*RATES[:4], -1, -1, *RATES[6:]]))
-    assert "--missing -1" in odd.notes[0]
+    for run in ([-1, RATES[5]], [-1.5, -1.5]):
+        odd = read(lines(DAYS.date, [*RATES[:4], *run, *RATES[6:]]))
+        assert f"--missing {run[0]}" in odd.notes[0]
     words = lines(DAYS.date, ["closed", *RATES[1:]])
     holds(following_the_advice(read, words, "not a finite"), values=[np.nan, *RATES[1:]])
 
@@ -135,6 +141,9 @@ def test_weekly_midnights_in_utc_and_honest_closing_times(read):
     weeks = pd.date_range("2021-01-08", periods=12, freq="7D")
     in_utc = weeks.tz_localize("Europe/Paris").tz_convert("UTC")
     holds(following_the_advice(read, lines(in_utc), "UTC"), weeks)
+    months = pd.date_range("2021-04-01", periods=4, freq="MS")  # a day early, one is a Friday
+    text = lines(months.tz_localize("Asia/Tokyo").tz_convert("UTC"), RATES[:4])
+    holds(following_the_advice(read, text, "UTC"), months, RATES[:4])
     with pytest.raises(zoo.InputError, match="UTC"):
         zoo.read_panel(pd.DataFrame({"ois:3m": RATES}, in_utc))
     holds(read(lines(DAYS.strftime("%Y-%m-%d 22:00:00+00:00"))))
@@ -277,6 +286,7 @@ LAYOUTS = {
         f"date,ref,value\n{A},1234,1\n{A},9X99,2\n{B},1234,3\n{B},9X99,4",
         ["1234", "9X99"],
     ),
+    "wide digits": (f"date,x,y\n{A},\uff11\uff0e\uff10,2\n{B},3,\uff14", ["x", "y"]),
     "shift-jis": (f"基準日,1年,5年\n{A},1,2\n{B},3,4".encode("cp932"), ["1年", "5年"]),
     "sheet of notes": (
         {"n": [["Date", A], ["Version", 2]], "d": [["date", "x", "y"], [A, 1, 2], [B, 3, 4]]},
@@ -308,3 +318,28 @@ def test_stata_files(tmp_path, version):
     frame["date"] = (DAYS - pd.Timestamp("1960-01-01")).days
     frame.to_stata(tmp_path / "b", write_index=False, version=version)
     holds(zoo.read_panel(tmp_path / "b"))
+    frame["date"] = range(720, 732)  # months since 1960
+    frame.to_stata(tmp_path / "c", write_index=False, version=version)
+    with pytest.raises(zoo.InputError, match="count of months"):
+        zoo.read_panel(tmp_path / "c")
+
+
+def test_a_sas_transport_file():
+    """Three invented rows, as ReadStat writes them."""
+    panel = zoo.read_panel(Path(__file__).parents[1] / "stored" / "rates.xpt")
+    holds(panel, pd.date_range("2020-01-13", periods=3), [1.51, 0, np.nan])
+
+
+def test_the_shared_files_that_stand_for_each_kind(shared):
+    listing = shared("../inputs/expected.json")
+    for name, expected in json.loads(listing.read_text("utf-8")).items():
+        try:
+            panel = zoo.read_panel(listing.parent / name)
+        except zoo.InputError as error:
+            assert expected["refuse"] in str(error), name
+            continue
+        if "refuse" in expected:
+            assert expected["refuse"] in " ".join(panel.notes), name
+            assert not all(text in panel.to_csv() for text in expected["never_together"]), name
+        for day, values in expected.get("values", {}).items():
+            assert set(values) <= set(panel.frame.loc[day]), name

@@ -104,11 +104,14 @@ def _strangers(values: Floats, is_rate: bool) -> list[tuple[float, int]]:
     found = []
     for value in sorted(ends):
         is_it = values == value
-        if not (value in coded or value == 0 or is_it.sum() > 1 or (is_rate and value < -20)):
+        is_odd_rate = is_rate and (value < -20 or value.is_integer())
+        if not (value in coded or value == 0 or is_it.sum() > 1 or is_odd_rate):
             continue
         rest, own = np.flatnonzero(~is_it & ~np.isin(values, coded)), np.flatnonzero(is_it)
         if len(rest) < 2:
-            is_far = value in coded and (value <= -77 or (is_rate and value >= 77))
+            is_near = any(abs(values[rest] - value) < abs(value) / 2)
+            is_large = value <= -77 or value >= (77 if is_rate or len(rest) else 999)
+            is_far = value in coded and is_large and not is_near
         else:
             after = np.searchsorted(rest, own)
             sides = values[rest[np.clip([after - 1, after], 0, len(rest) - 1)]]

@@ -125,11 +125,11 @@ def _spelling(row: Names, columns: list[int]) -> tuple[str, ...]:
 
 def _names_columns(row: Names, at: int, numeric: list[int], names: Names) -> bool:
     """Whether a row among the data names columns or their units, unlike a section's title."""
-    if _is_comment(row[at]):
-        return False
     texts = [row[j] for j in numeric if not is_missing(row[j])]
     if date_columns.names_dates(row[at]) and texts:
         return True
+    if _is_comment(row[at]):
+        return False
     texts = [text for text in texts if not is_number(text)]
     if len(texts) > 1 or len(texts) == len(numeric):
         return bool(texts)
@@ -162,7 +162,8 @@ def _check_undated(
     if has_moved or any(is_number(row[j]) for j in numeric):
         if is_inside or not is_word:
             cure = "Write dates as YYYY-MM-DD, or delete the row"
-            if label.isdigit() and len(label) < 5 and not has_moved:
+            # Smaller numbers are more likely years, or counts of months or weeks.
+            if re.fullmatch(r"[4-9]\d{3}", label) and not has_moved:
                 cure += (
                     ". If it is a count of days, give the program that wrote it, as in "
                     f"{how_to_give('date_origin', 'stata')} or --date-origin r"

@@ -30,6 +30,7 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '])\d{3}(\1\d{3})*(\.\d*|,\d*)?", 
 _SIMPLE = re.compile(r"-?(?:0|[1-9]\d{0,14})(?:[.,]\d+(?:[eE][+-]\d\d)?)?", re.ASCII)
 _MARKS = {"point": ".", "comma": ","}
 _TIDY = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\xa0\u202f\u2019", "--  '")
+_TIDY |= {0xFEE0 + code: code for code in range(ord("!"), ord("~"))}  # East Asian wide forms
 
 OTHER, SETTLED = 0, 1
 EXAMPLES = {2: "0.5", 3: "1.250", 4: "0,5", 5: "1,250"}

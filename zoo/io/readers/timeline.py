@@ -24,6 +24,7 @@ _ZONES = (
     *("Asia/Singapore", "Asia/Tokyo", "Australia/Sydney", "Pacific/Auckland"),
 )
 _FRIDAY, _SUNDAY = 4, 6
+_FEWEST_DAYS = 4000
 _LONGEST_STEP = 100
 """In days, between dates that have no year and are in order."""
 
@@ -101,6 +102,11 @@ def _counted(found: DateCells, given: str | None) -> dict[int, dt.date]:
                 next(iter(counts)),
                 f"is a count of days, whose origin differs between programs. Choose: {choices}",
             )
+    if not given and max(counts.values()) < _FEWEST_DAYS:
+        raise found.error(
+            next(iter(counts)),
+            "may be a year, or a count of months or weeks. Give it a date's format, and save again",
+        )
     if not given:
         found.note(
             f"its dates are counts of days, taken from {ORIGINS[origin]} as in "
@@ -245,7 +251,8 @@ def _local(found: DateCells, days: Days, given: str | None) -> Days:
     weekdays = {days[i].weekday() for i in late}
     is_utc = all(time.utcoffset() == dt.timedelta(0) for time in late.values())
     is_late = min(clock).hour >= 22 and not any(time.utcoffset() for time in late.values())
-    if (_SUNDAY in weekdays) == (_FRIDAY in weekdays):
+    # Months start on any weekday, so theirs tell nothing.
+    if (_SUNDAY in weekdays) == (_FRIDAY in weekdays) or _is_monthly(days):
         is_suspect = is_utc or is_late
     else:
         is_suspect = _SUNDAY in weekdays

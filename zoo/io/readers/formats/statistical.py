@@ -72,7 +72,10 @@ def read_frame_grid(file: BinaryIO, source: str, kind: str) -> Grid:
     except InputError:
         raise
     except Exception as error:  # these readers meet damage with errors of every type
-        raise InputError(f"{source}: damaged {kind} file ({error}). Write it again.") from None
+        raise InputError(
+            f"{source}: damaged {kind} file, or one of a version that cannot be read ({error}). "
+            "Write it again, or as CSV."
+        ) from None
     described = [labels.get(name, "") for name in names]
     rows = [*[described] * any(described), names, *body]
     numbers = np.arange(len(rows)) - (len(rows) - len(body))
