@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cache
+from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import pytensor.tensor as pt
 import pytest
 from local_level import LocalLevel, spreads
+from published import mismatch
 from samples import STORED_FIT, quick_fit
 from scipy import stats
 from scipy.special import logsumexp
@@ -216,3 +218,32 @@ def test_what_has_no_evidence_is_refused():
         zoo.compare([changed, good], by="evidence")
     with pytest.raises(zoo.InputError, match="cross_validate"):
         zoo.compare([good, good], by="cell")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("label", "drop", "seeds"), [("a drop", -0.5, [1, 2]), ("no break", 0.0, [1])]
+)
+def test_the_evidence_finds_a_break_only_where_there_is_one(label, drop, seeds):
+    page = " ".join((Path(__file__).parents[2] / "docs/comparison.md").read_text("utf-8").split())
+    date = {"break": "2006-07-28"}
+    truth = dict.fromkeys(("K_change", "theta_change", "log_sigma_change", "log_kappa_Q_change"), 0)
+    truth["alpha_change"] = drop
+    panel = zoo.simulate("afns6-regime", seed=1, periods=208, options=date, parameters=truth).panel
+    short, found = {"draws": 500, "tune": 300, "paths": 20, "target_accept": 0.9}, []
+    for seed in seeds:
+        fits = [
+            quick_fit(name, panel, options=options, seed=seed, **short)
+            for name, options in (("afns6", {}), ("afns6-regime", date))
+        ]
+        table, loo = zoo.compare(fits, by="evidence"), zoo.compare(fits)
+        assert table.index[0] == ("afns6-regime" if drop else "afns6")
+        lead = table.loc["afns6-regime"] - table.loc["afns6"]
+        error = table["log_bf_mcse"].max()
+        row = [lead["log_bf"], error, lead["log_bf_narrow"], lead["log_bf_wide"]]
+        row += [loo["elpd"]["afns6-regime"] - loo["elpd"]["afns6"], loo["dse_serial"].max()]
+        print(label, seed, np.round(row, 2))
+        assert not mismatch(f"| {label} | {seed} |", row, [1.2, 0.15, 1.2, 1.2, 3, 3], page)
+        found.append(row[:2])
+    leads, errors = np.transpose(found)
+    assert np.ptp(leads) < 3 * np.linalg.norm(errors)
