@@ -262,3 +262,22 @@ def test_what_depends_on_future_data_is_not_forecast():
         fit.forecast(2, "series")
     with pytest.raises(zoo.InputError, match="horizon is 0"):
         fit.forecast(0)
+
+
+def test_a_spell_at_the_lower_bound_is_named_and_a_brief_dip_is_not():
+    dates = pd.date_range("2008-01-04", periods=120, freq="7D")
+    frame = pd.DataFrame({f"treasury:{t}": y for t, y in (("10y", 3.0), ("2y", 2.0))}, dates)
+    frame["treasury:3m"] = 1.0
+
+    def notes():
+        found = graph_of("afns3", frame, None, {"errors": "paper"}, True).model.notes
+        return [note for note in found if "lower bound" in note]
+
+    frame.iloc[5:9, 2] = 0.1
+    assert notes() == []
+    frame.iloc[40:70, 2], frame.iloc[50:53, 2], frame.iloc[100:, 2] = 0.2, 0.6, -0.4
+    [note] = notes()
+    assert note.startswith(
+        "treasury:3m is below 0.5% on 47 dates, from 2008-10-10 to 2009-05-01 and from 2009-12-04 "
+        "to 2010-04-16."
+    )

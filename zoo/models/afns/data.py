@@ -11,6 +11,7 @@ from zoo.io.conventions import ACT_360, continuous_to_simple, simple_to_continuo
 from zoo.io.panel import Panel
 from zoo.io.readers.dates import parse_date
 from zoo.io.series import MONEY_MARKET_ROLES
+from zoo.models.afns import lower_bound
 from zoo.models.afns import scenario as afns_scenario
 from zoo.models.afns.curves import Curves, bank_curves, treasury_curve
 from zoo.models.afns.factors import FACTORS, TREASURY_FACTORS, links
@@ -27,6 +28,7 @@ class AfnsData(Model):
     default_periods = 708
     start_searches = 16
     default_errors = "robust"
+    at_stake_near_bound = "Do not rely on forecasts of yields from those dates."
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)
@@ -64,6 +66,8 @@ class AfnsData(Model):
         }
         if options.stationary:
             self.condition = "stationary"
+        shortest = min((s for s in series if s.role == "treasury"), key=lambda s: s.years)
+        self.notes += lower_bound.note(panel.frame[str(shortest)], self.at_stake_near_bound)
 
     def choose_curves(self) -> Curves:
         return Curves(treasury_curve(self.panel), self.factors)
@@ -92,10 +96,19 @@ class AfnsData(Model):
 class TreasuryData(AfnsData):
     spread = "Treasury zero yield"
     Options = TreasuryOptions
+    at_stake_near_bound = (
+        "Do not rely on expectations and term premia on those dates, which also shape the dynamics "
+        "fitted to all others."
+    )
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)
         self.total = self.by_date(self.observed.values, tenor=[s.tenor for s in self.curves.series])
+        self.notes.append(
+            "Expectations revert to one long-run mean, which is estimated with hindsight from this "
+            "sample. So a lasting change in rates that investors did not foresee counts as term "
+            "premium, and the band does not allow for that. Check the level against surveys."
+        )
 
 
 class BankData(AfnsData):
