@@ -143,7 +143,7 @@ def _add_featured(chapter: _Chapter, prob: float) -> None:
     for name in (*fit._model.featured, *({VOLATILITY} & set(fit._outputs()))):
         try:
             figure = fit.plot_bands(name, prob=prob)
-        except InputError as error:
+        except (ValueError, RuntimeError) as error:
             chapter.not_drawn.append(f"No figure of {name}: {error}")
         else:
             chapter.featured.append(picture(figure, fit._outputs()[name].meaning))

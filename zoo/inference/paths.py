@@ -64,7 +64,7 @@ class Posterior:
             system, drawn = evaluated[0].resolve(self.y, rng)
             return task(Draw(system, evaluated[1] | drawn, rng, number))
 
-        bar = self.progress.bar(label, len(numbers))
+        bar = (self.progress if label else Progress(False)).bar(label, len(numbers))
         with threadpool_limits(1), ThreadPoolExecutor(self.cores) as pool, bar as update:
             for first in range(0, len(numbers), _BATCH):
                 batch = numbers[first : first + _BATCH]

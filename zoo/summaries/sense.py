@@ -124,6 +124,15 @@ def _offsetting(split: Split, tenor: str) -> Iterator[tuple[str, bool]]:
             text = f"{when} the {tenor} parts offset each other and dwarf a spread of {spread:.0f}"
             yield f"{text} bp: {high}, and {low}.", True
             return
+    for when, parts, size, spread in occasions:
+        if (own := parts[split.component]) > size + OFFSET_BP and parts.min() < 0:
+            text = (
+                f"{when} the {tenor} {split.component.replace('_', ' ')} part, at {own:.0f} bp, "
+                f"exceeds the whole spread of {spread:.0f} bp, and is offset by "
+                f"{parts.min():.0f} bp of {str(parts.idxmin()).replace('_', ' ')}."
+            )
+            yield text, False
+            return
 
 
 def _mostly_prior(split: Split, scores: Mapping[str, np.ndarray], known: str) -> Iterator[str]:
