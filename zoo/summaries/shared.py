@@ -28,14 +28,17 @@ def filled(posterior: "Posterior", numbers: np.ndarray) -> xr.DataArray:
 def volatility(posterior: "Posterior", numbers: np.ndarray) -> xr.DataArray:
     """The size of each group's shocks and errors, as a multiple of its usual size."""
 
+    groups = np.array(posterior.graph.coords["volatility_group"])
+
     def scales(draw: "Draw") -> np.ndarray:
         arrays = draw.system.arrays()
-        return np.c_[arrays["shock_scale"], arrays["noise_scale"]]
+        # Series that keep the paper's errors have a last column of ones, which is no group.
+        return np.c_[arrays["shock_scale"], arrays["noise_scale"]][:, : len(groups)]
 
     coords = {
         "sample": np.arange(len(numbers)),
         "date": posterior.graph.model.panel.dates,
-        "group": np.array(posterior.graph.coords["volatility_group"]),
+        "group": groups,
     }
     return xr.DataArray(list(posterior.map("", scales, numbers)), coords, tuple(coords))
 
