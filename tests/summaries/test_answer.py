@@ -103,7 +103,14 @@ def test_sampler_detail_comes_last_and_only_where_it_calls_for_action(cli, tmp_p
         (HUMP, 7.0, {"residual": on(-1, 20)}, ["residual"], "with care", "the latest date"),
         (HUMP, 7.0, {"residual": on(25, 10)}, [], "yes", ""),
         (-HUMP, HUMP + 30, {}, ["offsetting parts"], "no", "dwarf a spread of 30 bp"),
-        (HUMP[:, None] + on(25, 100), 20 - on(25, 50), {}, ["offsetting parts"], "with care", "200 bp, exceeds"),
+        (
+            HUMP[:, None] + on(25, 100),
+            20 - on(25, 50),
+            {},
+            ["offsetting parts"],
+            "with care",
+            "200 bp, exceeds",
+        ),
         (-11.0, 17.0, {}, [], "yes", ""),
     ],
 )

@@ -102,6 +102,12 @@ def test_interbank_rates_are_not_fitted_without_any_bond():
     assert older._model.options.without_bonds == "fit"
 
 
+def test_nor_are_swap_rates():
+    model = model_of("swap-spread", blanked(small_frame("swap-spread"), slice(13), "^bond"))
+    fitted = model.observed[:13].dropna("series", how="all")["series"].values
+    assert {name.split(":")[0] for name in fitted} == {"treasury_par"}
+
+
 def test_the_empty_dates_of_a_forecast_do_not_lengthen_a_short_gap():
     panel = zoo.read_panel(blanked(small_frame("quadratic"), slice(-3, None), "^proxy"))
     longer = model_of("quadratic", extend(panel, 20).frame)

@@ -31,6 +31,12 @@ class SwapOptions:
     bond_markup: float = option(
         0.0, "Section 5.4's check: percent added to every corporate spread."
     )
+    without_bonds: str = option(
+        "skip",
+        "Whether LIBOR and swap rates are fitted in a long gap of all bonds.",
+        *("skip", "fit"),
+        formerly="fit",
+    )
     filter: str = filter_option()
 
     def __post_init__(self) -> None:
@@ -79,6 +85,11 @@ class SwapData(Model):
             for role in ("swap", "treasury_par")
         )
         self.total = self.by_date(above - below, tenor=tenors)
+
+        if options.without_bonds == "skip":
+            # They would say nothing of the split, and yet move it on the other dates.
+            skipped, bonds = ([str(s) for s in some] for some in ([*libor, *swap], rating_of))
+            self.skip_in_long_gaps(skipped, bonds, "without_bonds")
 
         self.rating_of = {bond: ratings[number] for bond, number in rating_of.items()}
         groups = [s.role if options.noise == "by_role" else "all" for s in self.series]
