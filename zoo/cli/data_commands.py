@@ -121,7 +121,7 @@ def _draft(files: list[Path], out: Path | None, given: dict[str, Any]) -> str:
     guesses = settle_doubts(guess_series(files, hints))
     draft = draft_study(guesses, out or Path("study.toml"), hints)
     left = sum(bool(guess.doubt) for guess in guesses)
-    say(f"Took {len(guesses) - left} columns, and left out {left}. The draft says why.")
+    say(f"Columns taken: {len(guesses) - left} of {len(guesses)}. The draft's comments say why.")
     if draft.missing:
         say(f"It cannot run yet. {draft.missing}")
     else:
