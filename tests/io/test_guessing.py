@@ -53,6 +53,8 @@ def clear(*files):
         ("GBPLIBOR3M", 2, "interbank:3m percent act365"),
         ("Three-month TIBOR (%)", 2, "interbank:3m percent act365"),
         ("JPY LIBOR O/N", 2, "interbank:1d percent act360"),
+        ("usd3mlibor", 2, "interbank:3m percent act360"),
+        ("3m bank bill swap rate", 2, "interbank:3m percent act365"),
         ("wibor_m3", 2, "interbank:3m percent act365"),
         ("STIBOR 1W, bp", 200, "interbank:1w bp act360"),
         ("Barclays USD LIBOR 3M", 2, "quote:barclays:3m percent act360"),

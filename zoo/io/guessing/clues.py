@@ -15,6 +15,8 @@ _SIGNS = {"€STR": "estr", "€str": "estr", "€": " eur ", "£": " gbp ", "$"
 _UNSPACED = re.compile("|".join(word for word in MEANINGS if word[0] > "\u2e7f"))
 """Words of scripts that put no space between words."""
 _WORD = re.compile(r"[0-9]+(?:[.,][0-9]+)?|[^\W\d_]+")
+_TENOR_THEN_WORD = re.compile(r"(?<=[0-9])([wmy])([a-z]{3,})")
+"""As in usd3mlibor."""
 _LONGEST_PHRASE, _LONGEST_TEXT = 4, 400
 
 
@@ -54,11 +56,16 @@ def _words(text: str) -> Iterator[str]:
     for sign, word in _SIGNS.items():
         text = text.replace(sign, word)
     text = _UNSPACED.sub(r" \g<0> ", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
+    text = _TENOR_THEN_WORD.sub(lambda m: f"{m[1]} {m[2]}" if _is_joined(m) else m[0], text)
     for word in _WORD.findall(re.sub(r"\b(o)/(n)\b|\b(s)/(w)\b", r"\1\2\3\4", text)):
         # As in USDLIBOR or Swapsatz.
         cuts = () if word in MEANINGS else range(3, len(word) - 2)
         cut = next((k for k in cuts if _is_part(word[:k]) and _is_part(word[k:])), 0)
         yield from filter(None, (word[:cut], word[cut:]))
+
+
+def _is_joined(match: re.Match[str]) -> bool:
+    return _is_part(match[2]) and match[0] not in UNIT_OF_TENOR
 
 
 def _is_part(word: str) -> bool:

@@ -13,6 +13,7 @@ SUBJECTS = {
         "sibor shibor klibor jibar jibor mibor telbor koribor taibor saibor eibor reibor mosprime "
         "bibor fibor pibor cdor bbsw bkbm bab babs ncd ncds bank+bill bank+bills "
         "bank+accepted+bill bank+accepted+bills bankers+acceptance bankers+acceptances "
+        "bank+bill+swap "
         "interbancaire interbancario interbancaria interbanken interbankrente interbankranta"
     ),
     "submission": "submission submissions submitted contribution contributions",
@@ -95,7 +96,7 @@ CURRENCIES = {
     "GBP": "gbp uk sterling united+kingdom sonia gilt gilts",
     "JPY": "jpy yen japan japanese tibor tona tonar jgb jgbs",
     "CHF": "chf swiss switzerland saron",
-    "AUD": "aud australia australian bbsw bab babs aonia acgb ags cgs",
+    "AUD": "aud australia australian bbsw bank+bill+swap bab babs aonia acgb ags cgs",
     "NZD": "nzd nz new+zealand bkbm nzionia",
     "CAD": "cad canada canadian cdor corra goc",
     "NOK": "nok norway norwegian nibor nowa",
