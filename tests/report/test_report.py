@@ -71,8 +71,9 @@ def test_the_answer_is_the_draws(cli, tmp_path):
     level, share = means["liquidity"], means["liquidity"] / (means["total"] - means["misreporting"])
     low, high = level.quantile([0.25, 0.75])
     assert f"averaged {level.mean():.1f} bp (50% interval {low:.1f} to {high:.1f})" in lead
-    assert f"true spread of {(means['total'] - means['misreporting']).mean():.1f} bp." in lead
-    assert "or {:.0%} ({:.0%} to".format(*share.quantile([0.5, 0.25])) in lead
+    true = (means["total"] - means["misreporting"]).mean()
+    assert f"true spread of {true:.1f} bp." in lead
+    assert f"or {level.mean() / true:.0%} ({share.quantile(0.25):.0%} to" in lead
 
 
 def test_its_recipe_gives_the_same_draws(cli, page, tmp_path, monkeypatch):

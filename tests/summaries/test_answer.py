@@ -190,8 +190,9 @@ def test_models_that_predict_alike_and_split_differently_give_a_range(tmp_path):
 @pytest.mark.parametrize(
     ("other", "best", "trust", "words"),
     [
-        ((32.0, 58.0, {"score": -1.0}), "a", "yes", "b predicts worse than a (by 40"),
-        ((32.0, 58.0, {"score": 1.0}), "b", "yes", "a gives 67.0 bp latest"),
+        ((32.0, 58.0, {"score": -1.0}), "a", "with care", "b predicts worse than a (by 40"),
+        ((95.0, -5.0, {"score": -1.0}), "a", "yes", "b gives 95.0 bp latest"),
+        ((32.0, 58.0, {"score": 1.0}), "b", "with care", "a gives 67.0 bp latest"),
         ((66.5, 23.5, {"score": -0.01}), "a", "yes", "predict the data alike"),
         ((95.0, -5.0, {"score": 1.0}), "a", "with care", "fails a sense check: negative credit"),
         ((67.0, 23.0, {"score": 1.0, "rhat": 2.0}), "a", "yes", "its sampler failed"),

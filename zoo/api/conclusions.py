@@ -197,8 +197,9 @@ class _Group:
             trust = max(trust, own.trust, key=TRUST.index)
             reasons += [f"{name}: {reason}" if is_range else reason for reason in own.reasons]
         for name in (name for name in self.splits if name not in names):
-            # Nothing vouches for a split that an unbeaten rival contradicts, even a flawed one.
-            is_rival = not any(self.beats(kept, name) for kept in names)
+            # A better score does not vouch for a split. Only a flawed and beaten rival is no doubt.
+            is_flawed = self.answers[name].trust == NO and trust != NO
+            is_rival = not (is_flawed and any(self.beats(kept, name) for kept in names))
             if is_rival and all(self.differ(name, kept) for kept in names):
                 trust = max(trust, WITH_CARE, key=TRUST.index)
                 reasons.append(f"Another model disagrees. {self.aside(name, best)}")

@@ -49,8 +49,11 @@ def _reading(part: xr.DataArray, true: xr.DataArray, prob: float) -> dict[str, f
     row = {key: float(level[key]) for key in ("mean", "lower", "upper")} | {
         "spread": float(true.mean())
     }
-    edges = {"share": "median", "share_lower": "lower", "share_upper": "upper"}
-    return row | {name: float(share[key]) if has_share else np.nan for name, key in edges.items()}
+    if not has_share:
+        return row | dict.fromkeys(("share", "share_lower", "share_upper"), np.nan)
+    # A ratio of means, so that it agrees with the two numbers printed beside it.
+    row["share"] = 100 * row["mean"] / row["spread"]
+    return row | {f"share_{edge}": float(share[edge]) for edge in ("lower", "upper")}
 
 
 def readings(split: Split, distortions: Sequence[str], prob: float) -> pd.DataFrame:
