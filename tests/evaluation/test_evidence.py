@@ -2,6 +2,7 @@
 
 import warnings
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import ClassVar
 
@@ -11,13 +12,15 @@ import pytensor.tensor as pt
 import pytest
 from local_level import LocalLevel, spreads
 from published import mismatch
-from samples import STORED_FIT, quick_fit
+from samples import PAPER, STORED_FIT, quick_fit, small_frame
 from scipy import stats
 from scipy.special import logsumexp
 
 import zoo
+from zoo.api.modelling import graph_of
 from zoo.evaluation.evidence import bridge, widths
 from zoo.inference.graph import Evaluator, Graph
+from zoo.inference.prior_draws import log_weights
 from zoo.inference.priors import FAMILIES, Prior
 from zoo.models import registry
 from zoo.statespace.linear import LinearSystem
@@ -178,6 +181,14 @@ def test_every_unbounded_family_can_be_widened(family):
         for p in (prior, widths.widened({"x": prior}, ["x"], 2.0)["x"])
     )
     assert after / before == pytest.approx(2, rel=0.1)
+
+
+def test_the_quadratic_models_prior_on_the_path_weighs_simulated_panels():
+    graph = graph_of("quadratic", small_frame("quadratic"), None, PAPER, False)
+    weights = np.array([*islice(log_weights(graph, np.random.default_rng(0), False), 100)])
+    highest = stats.halfnorm.logpdf(0, scale=graph.priors["falling_share"].arguments["sigma"])
+    assert weights.max() == pytest.approx(highest, abs=0.01)  # a path that never falls
+    assert weights.min() < highest - 10
 
 
 def test_the_command_prints_and_writes_the_table(cli, tmp_path):

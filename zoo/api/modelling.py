@@ -116,6 +116,13 @@ def build(
     `from_trace` makes a `Fit` of what `pm.sample` returns for it.
     """
     graph = graph_of(model, data, priors, options, trust_units)
+    if len(graph.break_dates):
+        if "errors" in map(str.lower, options or {}):
+            raise InputError(
+                f"{model}: with robust errors an unknown break's date needs the jumps of zoo.fit, "
+                "which PyMC's samplers do not make. Use zoo.fit, or the option errors=paper."
+            )
+        graph = graph_of(model, data, priors, {**(options or {}), "errors": "paper"}, trust_units)
     _built[graph.pymc] = graph.model, graph.priors
     return graph.pymc
 

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from zoo.inference import paths, store
-from zoo.inference.graph import OBSERVED, Graph
+from zoo.inference.graph import BREAK_PLACE, OBSERVED, Graph
 from zoo.inference.robust_errors import OUTLIER_TERMS
 from zoo.inference.sampler import outliers, rivals, sampling
 from zoo.inference.sampler.diagnostics import MIN_ESS, diagnose
@@ -93,6 +93,8 @@ def finish(
         found = rivals.assess(
             search, settings.chains, components, of_chain, settings.seed, settings.cores
         )
+        if BREAK_PLACE in draws:
+            found = rivals.with_dates(found, search, draws[BREAK_PLACE].values)
     findings = found.notes + conditioning + outliers.notes(posterior) + model.findings(joint)
     lacking = model.lacking()
     constants = model.panel.to_xarray().rename(series="column").to_dataset()

@@ -27,6 +27,7 @@ from zoo.support.errors import InputError
 
 OBSERVED = "y"
 SAMPLED_STATES = "sampled_states"
+BREAK_PLACE = "break_place"
 
 
 class Graph:
@@ -35,8 +36,9 @@ class Graph:
     def __init__(self, model: Model, priors: Priors) -> None:
         self.model, self.priors = model, priors
         self.parameters: dict[str, Tensor] = {}
-        self.conditional: list[str] = []  # parameters whose priors depend on others
+        self.conditional: list[str] = []  # parameters whose priors are not in the priors file
         self.laws: dict[str, Law] = {}  # how a free variable goes on, if not as `independent`
+        self.break_dates = np.zeros(0, int)  # the numbers of those that the sampler chooses among
         self.kept: dict[str, Tensor] = {}
         self.dims: dict[str, tuple[str, ...]] = {}
         self.coords = {
@@ -109,6 +111,14 @@ class Graph:
             continued_path,
         )
         return path
+
+    def break_place(self, dates: np.ndarray) -> Tensor:
+        # Continuous, so that all parameters are of one kind. Only its whole part matters.
+        place = pm.Uniform(BREAK_PLACE, 0.0, np.float64(len(dates)), default_transform=None)
+        self.parameters[BREAK_PLACE], self.dims[BREAK_PLACE] = place, ()
+        self.conditional.append(BREAK_PLACE)
+        self.break_dates = dates
+        return place
 
     def restrict(self, name: str, value: Tensor) -> None:
         prior = self._prior(name)

@@ -11,7 +11,7 @@ import xarray as xr
 from pytensor.graph import graph_replace
 
 from zoo.inference import paths
-from zoo.inference.graph import Evaluator, Graph
+from zoo.inference.graph import BREAK_PLACE, Evaluator, Graph
 from zoo.inference.priors import load_priors
 from zoo.inference.robust_errors import WAVES
 from zoo.io.panel import Panel
@@ -64,6 +64,8 @@ def _true_parameters(
             known = {step: truth[step.name]} if step.name in truth else {}
             waves = graph_replace(graph.parameters[key], known, strict=False)
             defaults[key] = pm.draw(waves, random_seed=rng, mode="FAST_COMPILE")
+        if key == BREAK_PLACE:
+            defaults[key] = rng.uniform(0, len(graph.break_dates))
         shape = graph.parameters[key].type.shape
         try:
             truth[key] = np.broadcast_to(np.asarray({**defaults, **given}[key], "float64"), shape)

@@ -32,6 +32,8 @@ class SamplerHooks:
     """Rough values, by parameter and label, of modes that few scattered starts would reach."""
     tolerated_divergences: ClassVar[float] = 0.0
     """As a share of draws. Only for a likelihood with a sharp bend, like a factor's floor."""
+    break_parameters: ClassVar[tuple[str, ...]] = ()
+    """Those that only the regime after a break has. With them, its date can be sampled."""
     condition: str = ""
     """A property that draws must have to enter the bands, as tested by `admits`."""
 

@@ -41,6 +41,9 @@ class Parameters(Protocol):
     def path(self, system: "LinearSystem", anchor: Tensor, scale: Tensor) -> Tensor:
         """Sample the states themselves, given a guess at their posterior mean and deviation."""
 
+    def break_place(self, dates: Any) -> Tensor:
+        """A sampled number whose whole part counts which of these dates, by number, a break has."""
+
     def restrict(self, name: str, value: Tensor) -> None:
         """Give a function of parameters and states the prior of this name, as a further factor."""
 

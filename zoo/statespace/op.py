@@ -66,12 +66,15 @@ class FilterOp(Op):
         self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]
     ) -> list[Tensor]:
         first_order = all(isinstance(other.type, DisconnectedType) for other in cotangents[1:])
-        return [
-            cotangents[0] * outputs[1 + i]
-            if first_order and i < len(self.wanted) and self.wanted[i]
-            else grad_not_implemented(self, i, tensor)
-            for i, tensor in enumerate(inputs)
-        ]
+
+        def pulled(i: int, tensor: Tensor) -> Tensor:
+            if first_order and i < len(self.wanted) and self.wanted[i]:
+                return cotangents[0] * outputs[1 + i]
+            if tensor.dtype.startswith("int"):  # an index, which a sampled date moves in steps
+                return tensor.zeros_like(dtype="float64")
+            return grad_not_implemented(self, i, tensor)
+
+        return [pulled(i, tensor) for i, tensor in enumerate(inputs)]
 
 
 @register_funcify_and_cache_key(FilterOp)

@@ -24,6 +24,7 @@ from zoo.inference import prior_draws
 from zoo.inference.fitting import FEWEST_ADMITTED
 from zoo.inference.graph import Evaluator, Graph
 from zoo.inference.sampler.density import Density
+from zoo.inference.sampler.frame import Target
 from zoo.support.errors import InputError
 
 FEWEST_DRAWS = 200
@@ -62,6 +63,28 @@ def _no_other_outliers(graph: Graph) -> float:
     return trusted * float(np.log1p(-graph.priors["outlier_chance"].arguments["value"]))
 
 
+def _at_likeliest_date(
+    name: str, target: Target, points: np.ndarray, is_date: np.ndarray
+) -> tuple[Target, np.ndarray, Estimate]:
+    """The density and draws with a sampled break held at that date, and the date's log probability.
+
+    The integral over all dates is that at one, over its probability (Chib 1995).
+    """
+    dates = points[..., is_date][..., 0].astype(int)
+    there = dates == (likeliest := np.bincount(dates.ravel()).argmax())
+    if there.sum() < FEWEST_DRAWS:
+        raise InputError(
+            f"{name}: the evidence needs {FEWEST_DRAWS} draws at one date of the break, and the "
+            f"likeliest has {there.sum()}. Fit again with more --draws or a narrower window."
+        )
+
+    def held(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values, slopes = target(np.insert(rows, is_date.argmax(), likeliest + 0.5, axis=1))
+        return values, slopes[:, ~is_date]
+
+    return held, points[there][:, ~is_date][None], log_mean(np.where(there, 0.0, -np.inf))
+
+
 class Marginal:
     """`estimate` is the log evidence of the model whose bands the fit reports. So the priors are
     normalised after any prior on the path, and after the model's `condition` if `is_conditioned`.
@@ -71,7 +94,7 @@ class Marginal:
         self, name: str, graph: Graph, tree: xr.DataTree, rng: np.random.Generator, cores: int
     ) -> None:
         self.graph, self.density, self._rng = graph, Density(graph), rng
-        target = partial(_on_rows, self.density, cores)
+        target: Target = partial(_on_rows, self.density, cores)
         points = self.density.unconstrain(tree["posterior"].to_dataset())
         if not np.isfinite(points).all() or not np.ptp(points, axis=1).all():
             raise InputError(
@@ -90,8 +113,12 @@ class Marginal:
             bool(graph.model.condition) and np.isfinite(admitted).sum() >= FEWEST_ADMITTED
         )
         self._kept = log_mean(admitted) if self.is_conditioned else _EXACT
+        share = _EXACT
+        if self.density.is_date.any():
+            target, points, share = _at_likeliest_date(name, target, points, self.density.is_date)
         self._bridge = Bridge(target, points, rng)
         integral, self.stages = self._bridge.log_integral(rng)
+        integral = integral.plus(share, -1)
         self._integral = integral.plus(Estimate(_no_other_outliers(graph), 0.0))
         self._constant = self._kept.plus(self._prior_mass(graph), -1)
         self.estimate = self._integral.plus(self._constant)
@@ -121,6 +148,8 @@ class Marginal:
         """What the log evidence would gain if these priors were `width` times as wide."""
         if not names:
             return _EXACT
+        if self.density.is_date.any():  # the bridge knows one date, and the width moves them all
+            return Estimate(np.nan, np.nan)
         bridge, priors = self._bridge, widths.widened(self.graph.priors, names, width)
         tilt = bridge.frame.seen(widths.prior_ratio(self.density, priors), is_density=False)
         route, draws = Route(bridge.target, tilt, bridge.route.step), spaced(bridge.held, PATHS)

@@ -12,7 +12,7 @@ from pymc.initial_point import make_initial_point_expression
 from pytensor.graph import ancestors, graph_replace, rewrite_graph, vectorize_graph
 
 from zoo.inference.functions import compile_function, interpret_function
-from zoo.inference.graph import OBSERVED, Graph
+from zoo.inference.graph import BREAK_PLACE, OBSERVED, Graph
 from zoo.inference.transforms import PartlyCentred, Softplus
 from zoo.statespace.kernels.compiled import Array
 from zoo.statespace.system import split_cells
@@ -35,7 +35,8 @@ def _logp(graph: Graph) -> Any:
 class Density:
     """Callable from several threads. `centre` is PyMC's initial point, and `is_scale` marks
     the coordinates that are about proportional to a scale parameter. `is_wave` marks those of
-    the volatility paths, whose posterior deviations are near one. `alike` has an array (label,
+    the volatility paths, whose posterior deviations are near one. `is_date` marks a break's place,
+    in which the density is a step function, and which no climb moves. `alike` has an array (label,
     coordinate) for each dimension of the parameters: where a factor's, bank's or series' own are.
 
     nutpie can compile a PyMC model itself, but its wrappers are never cached, and cost ten seconds
@@ -58,6 +59,8 @@ class Density:
         sizes = [centre.size for centre in centres]
         self.is_scale = np.repeat([isinstance(t, Softplus) for t in transforms], sizes)
         self.is_wave = np.repeat([isinstance(t, PartlyCentred) for t in transforms], sizes)
+        self.is_date = np.repeat([rv.name == BREAK_PLACE for rv in model.free_RVs], sizes)
+        self.centre[self.is_date] = len(graph.break_dates) // 2 + 0.5
 
         self.alike = self._by_label()
 

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import softmax
 
 from zoo.inference import paths
+from zoo.inference.sampler.charts import episodes
 from zoo.inference.sampler.progress import Progress
 from zoo.inference.sampler.search import CONTENDS_WITHIN, CONVINCING_HITS, Search
 from zoo.inference.store import with_parameters
@@ -17,6 +19,8 @@ REPORTED_WITHIN = 20.0
 _MOST_COMPARED, _MOST_REPORTED, _PATHS = 8, 3, 64
 _DEVIATIONS, _LEAST_GAP = 1.645, 1.0
 """Another answer lies this many posterior deviations away on some date, and this many bp."""
+_MOST_UNVISITED = 0.25
+"""Of the dates' rough mass. It can be a few log units too high for a date, so some is no alarm."""
 
 
 @dataclass(frozen=True)
@@ -98,5 +102,34 @@ def assess(
         notes.append(
             f"The posterior has {alike} more mode{'s' * (alike > 1)} with other parameters, but "
             "the same split as far as these bands can tell."
+        )
+    return Rivals(verdict, notes)
+
+
+def with_dates(found: Rivals, search: Search, places: np.ndarray) -> Rivals:
+    """Add what the survey of a break's dates says about the draws of its place.
+
+    Chains that all stay in one episode agree with each other, so R-hat cannot tell if they should.
+    """
+    if (masses := search.date_masses) is None:
+        return found
+    graph = search.density.graph
+    days = graph.model.panel.dates[graph.break_dates].strftime("%Y-%m-%d")
+    unvisited = softmax(masses) * ~np.isin(np.arange(len(masses)), places.astype(int))
+    verdict, notes = dict(found.verdict), list(found.notes)
+    if unvisited.sum() > _MOST_UNVISITED:
+        sentence = (
+            f"No chain reached dates that may hold {unvisited.sum():.0%} of the break's "
+            f"probability, such as {days[unvisited.argmax()]}. Fit each with --set break=DATE, and "
+            "compare them --by evidence."
+        )
+        verdict |= {"answer_without_chain": True}
+        verdict["other_answers"] = (*verdict["other_answers"], sentence)
+    best, *others = episodes(masses, 1 + _MOST_REPORTED)
+    if near := [number for number in others if masses[best] - masses[number] < REPORTED_WITHIN]:
+        listed = ", ".join(f"{days[n]} ({masses[best] - masses[n]:.0f})" for n in near)
+        notes.append(
+            f"By a rough approximation the break's likeliest date is {days[best]}. Other episodes, "
+            f"with the log units of mass that they lack, are {listed}."
         )
     return Rivals(verdict, notes)

@@ -6,7 +6,8 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from threadpoolctl import threadpool_limits
 
 from zoo.inference import store
 from zoo.inference.graph import Graph
-from zoo.inference.sampler import starts
+from zoo.inference.sampler import charts, jumps, starts
 from zoo.inference.sampler.density import Density
 from zoo.inference.sampler.progress import Progress
 from zoo.inference.sampler.search import Search, find_modes
@@ -131,11 +132,18 @@ def sample(
     density = density or Density(graph)
     density(density.centre)
     clock.append(time.perf_counter())
-    run = _nutpie if settings.sampler == "nutpie" else _pymc
+    run: Callable[..., tuple[Array, xr.Dataset]] = (
+        _nutpie if settings.sampler == "nutpie" else _pymc
+    )
     # Chains already fill the cores, and BLAS threads would only compete with them.
     with threadpool_limits(1):
         first_points, search = _starts(graph, density, settings, progress)
         density = density.with_data_of(graph)  # with the outliers that the search settled
+        if search and density.is_date.any():
+            progress.say("Climbing to the posterior's peak for each date of the break...")
+            by_date, axes = charts.survey(density, search.modes[0], settings.cores)
+            search = replace(search, date_masses=np.array([chart.log_mass for chart in by_date]))
+            run = partial(_jumping, by_date, axes)
         clock.append(time.perf_counter())
         with progress.bar(
             "Sampling", settings.chains * (settings.tune + settings.iterations)
@@ -158,6 +166,18 @@ def _statistics(found: xr.Dataset, settings: Settings) -> xr.Dataset:
     blocks = named["diverging"].values.reshape(settings.chains, settings.draws, settings.thin)
     statistics["diverging"] = (("chain", "draw"), blocks.any(axis=-1))
     return statistics.assign_coords(draw=np.arange(settings.draws))
+
+
+def _jumping(
+    by_date: list[charts.Chart],
+    axes: Array,
+    _graph: Graph,
+    density: Density,
+    _first_points: list[Start],
+    settings: Settings,
+    update: Callable[[int], None],
+) -> tuple[Array, xr.Dataset]:
+    return jumps.sample(density, by_date, axes, settings, update)
 
 
 def _nutpie(

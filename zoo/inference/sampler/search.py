@@ -33,6 +33,8 @@ class Search:
     modes: list[Mode]
     climbs: int
     is_settled: bool
+    date_masses: Array | None = None
+    """Where a break's date is sampled: each candidate's log mass, by Laplace's approximation."""
 
     @property
     def depths(self) -> Array:
@@ -41,7 +43,9 @@ class Search:
 
     def assign(self, chains: int) -> list[int]:
         """Each chain's mode. Every contender gets one while they last, so that R-hat can see it,
-        and the rest follow the mass."""
+        and the rest follow the mass. Where a break's date is sampled, its charts need one mode."""
+        if self.density.is_date.any():
+            return [0] * chains
         shares = softmax(-self.depths[self.depths < CONTENDS_WITHIN])
         chosen = list(range(min(chains, len(shares))))
         while len(chosen) < chains:

@@ -18,7 +18,9 @@ _ROUNDS = 25
 def scattered(density: Density, rng: np.random.Generator) -> Array:
     """A point of finite density, drawn from around the centre of the priors."""
     for width in np.linspace(1, 0, _ATTEMPTS):
-        steps = width * rng.uniform(-1, 1, density.centre.shape) * ~density.is_wave
+        steps = (
+            width * rng.uniform(-1, 1, density.centre.shape) * ~(density.is_wave | density.is_date)
+        )
         # Rival modes differ in which scales are near zero, so those range over a factor of 50.
         shrunk = density.centre * np.exp(2 * steps - 1.5 * width)
         point = np.where(density.is_scale, shrunk, density.centre + steps)

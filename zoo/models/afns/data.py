@@ -188,6 +188,13 @@ class BankData(AfnsData):
 
 class BreakData(BankData):
     Options = RegimeOptions
+    break_parameters = (
+        "K_change",
+        "theta_change",
+        "alpha_change",
+        "log_sigma_change",
+        "log_kappa_Q_change",
+    )
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)

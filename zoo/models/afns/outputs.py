@@ -157,18 +157,19 @@ class BreakOutputs(BreakData, BankOutputs):
     @output("probability")
     def break_date(self, paths: xr.Dataset) -> xr.DataArray:
         """The chance that each date starts the new regime. Its `mean` is the date's posterior."""
-        if self.is_unknown:
+        if "break_chance" in paths:
             return paths["break_chance"]
         return (paths["regime"] - paths["regime"].shift(date=1, fill_value=0)).astype(float)
 
     def findings(self, paths: xr.Dataset) -> list[str]:
         if not self.is_unknown:
             return super().findings(paths)
-        chance = paths["break_chance"].mean("sample").values
+        chance = self.break_date.compute(self, paths).mean("sample").values
         positions = [chance.argmax(), *np.searchsorted(chance.cumsum(), [0.05, 0.95])]
         mode, lower, upper = self.panel.dates[positions].strftime("%Y-%m-%d")
         return [
             *super().findings(paths),
             f"The likeliest break is {mode} (probability {chance.max():.2f}), and 90% lies from "
-            f"{lower} to {upper}. That assumes a break: LOO against afns6 tests for it.",
+            f"{lower} to {upper}. That assumes a break. To test for one, give this fit and one of "
+            "afns6 to `zoo compare --by evidence`.",
         ]

@@ -73,7 +73,3 @@ class ConvenienceOptions(BankOptions):
 class RegimeOptions(BankOptions):
     break_: str = option(PAPER_BREAK, "First date of the new regime, or unknown.")
     window: str = option("", "START:END within which an unknown break lies. Default: anywhere.")
-
-    @property
-    def needs_paper_errors(self) -> bool:
-        return self.break_.lower() == "unknown"

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
+from zoo.models.options import asks_for_robust_errors
 from zoo.models.parameters import Parameters, Tensor
 from zoo.models.vocabulary.expression import Expression, labelled, labels_of
 from zoo.models.vocabulary.gather import Sums
@@ -129,12 +130,23 @@ def with_break(
     """A system of two regimes, from an `Affine` and a block that both have a first axis of them.
 
     The second starts on one of the dates with these numbers, which are equally likely beforehand.
-    A known break has one, and keeps each date's `regime` with the paths.
+    A known break has one, and keeps each date's `regime` with the paths. So does an unknown one
+    under robust errors, whose date is sampled. Under the paper's errors the filter sums over dates.
     """
     days, step_index = p.model.panel.steps()
     numbers = np.arange(len(step_index))
-    regime = 1 * (numbers >= first_dates[0]) if is_known else np.array([[0], [1]]) + 0 * numbers
     values = {field.name: getattr(system, field.name) for field in fields(system)}
+    if not is_known and p.model.break_parameters and asks_for_robust_errors(p.model.options):
+        passed = p.data("break_candidates_passed", np.isin(numbers, first_dates).cumsum())
+        is_after = pt.gt(passed, p.break_place(first_dates))
+        values["measurement_index"] = p.keep("regime", is_after.astype("int8"), "date").astype(
+            "int64"
+        )
+        values["step_index"] = (
+            p.data("steps_before_break", step_index) + len(days) * values["measurement_index"]
+        )
+        return LinearSystem(**values)
+    regime = 1 * (numbers >= first_dates[0]) if is_known else np.array([[0], [1]]) + 0 * numbers
     values["measurement_index"] = p.data("regime_index", regime)
     values["step_index"] = p.data("regime_step_index", step_index + len(days) * regime)
     if is_known:
