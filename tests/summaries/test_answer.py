@@ -205,6 +205,13 @@ def test_otherwise_the_best_sound_model_answers(other, best, trust, words):
     assert found.table.loc[("a", "average"), "mean"] == pytest.approx(67)
 
 
+def test_a_fit_that_splits_nothing_does_not_win_by_its_rivals_fault():
+    credit = 30 - on(slice(5), 40)
+    [found] = conclude({"nil": fit_of(100.0, 0.0), "negative": fit_of(100 - credit, credit)})
+    assert (found.is_range, found.trust) == (True, "no")
+    assert "between 75.0 bp (negative) and 100.0 bp (nil)" in str(found)
+
+
 def test_fits_of_other_spreads_conclude_apart():
     found = conclude({"a": fit_of(30.0, 20.0), "b": fit_of(60.0, 20.0), "c": fit_of(31.0, 19.0)})
     assert [list(pd.unique(c.table.reset_index()["model"])) for c in found] == [["a", "c"], ["b"]]

@@ -121,6 +121,23 @@ def test_series_that_never_meet_are_refused_before_sampling():
         zoo.fit("affine-spread", blanked(frame, slice(20, 40), "^proxy:liq"), options=PAPER)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("third", range(3))
+@pytest.mark.parametrize(
+    ("name", "panel", "pattern"),
+    [("afns6", "usd_afns_ois", "^bond"), ("cds-intensity", "eur_cds", "^cds")],
+)
+def test_a_blank_third_hardly_moves_the_average(shared, name, panel, pattern, third):
+    frame = zoo.read_panel(shared(f"panels/{panel}.csv")).frame
+    rows = np.array_split(np.arange(len(frame)), 3)[third]
+    with_blanks, alone = (
+        quick_fit(name, data).answer().table.loc["average"]
+        for data in (blanked(frame, rows, pattern), frame.drop(frame.index[rows]))
+    )
+    assert (with_blanks["start"], with_blanks["end"]) == (alone["start"], alone["end"])
+    assert with_blanks["mean"] == pytest.approx(alone["mean"], abs=2)
+
+
 def with_gap(rows):
     """A stored fit whose split is recorded as not identified on some dates, and is wild there."""
     fit = zoo.load(STORED_FIT)

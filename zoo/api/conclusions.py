@@ -103,8 +103,14 @@ class _Group:
         return bool((~inside & ((a["mean"] - b["mean"]).abs() > LEAST_GAP_BP)).any())
 
     def contenders(self) -> list[str]:
-        """The sound fits, or all if none is, less those that another beats. Best first."""
-        sound = [n for n in self.splits if self.answers[n].trust != NO] or list(self.splits)
+        """Best first, and without those that another beats.
+
+        Nonsense is set aside only for a fit that makes sense, and not for one with a lesser fault.
+        """
+        answers = {name: self.answers[name] for name in self.splits}
+        sound = [name for name, own in answers.items() if own.trust != NO]
+        if not any(set(answers[name].failed_checks) <= {"mostly the prior"} for name in sound):
+            sound = [name for name in answers if self.fits[name].diagnostics.ok] or list(answers)
         left = [name for name in sound if not any(self.beats(other, name) for other in sound)]
         return sorted(left, key=lambda n: sum(self.leads.get((o, n), (0, 0))[0] > 0 for o in left))
 
@@ -186,8 +192,8 @@ class _Group:
             low, *_, high = sorted(names, key=average.__getitem__)
             sentences, trust = self.as_range(names), WITH_CARE
             reasons = [
-                f"Quote the range: {self.scores(high, low)}, so the choice between their splits is "
-                f"one of assumptions. {self.why_they_differ(high, low)}"
+                f"The data cannot choose a split: {self.scores(high, low)}. "
+                f"{self.why_they_differ(high, low)}"
             ]
         else:
             names, sentences, trust, reasons = [best], list(self.answers[best].sentences), YES, []
