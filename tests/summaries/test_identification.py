@@ -7,7 +7,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from samples import PAPER, STORED_FIT, small_frame, small_simulation
+from samples import PAPER, STORED_FIT, quick_fit, small_frame, small_simulation
 
 import zoo
 from zoo.api.validation import Comparison
