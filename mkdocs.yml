@@ -60,6 +60,7 @@ nav:
           - notebooks/06-swap-spreads-and-cds-intensities.md
           - notebooks/07-comparing-models.md
           - notebooks/08-your-own-model.md
+          - notebooks/09-bands-that-hold.md
   - Models:
       - Misreporting: models/tvp.md
       - Nelson-Siegel: models/afns.md
@@ -72,6 +73,7 @@ nav:
       - data.md
       - studies.md
       - fitting.md
+      - errors.md
       - outputs.md
       - checking.md
       - comparison.md

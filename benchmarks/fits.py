@@ -22,6 +22,7 @@ from zoo.io.conventions import DAYS_A_YEAR
 
 def _timed_fit(name: str, data: Any, **settings: Any) -> tuple[zoo.Fit, float]:
     """With default settings, after a short fit that does any importing and compiling."""
+    settings["options"] = {"errors": "paper"} | settings.get("options", {})  # as the peers have
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", zoo.ZooWarning)
         zoo.fit(name, data, tune=10, draws=10, seed=1, progress=False, **settings)
@@ -90,6 +91,7 @@ def _seconds_to_start(name: str, seed: int, folder: Path) -> float:
     zoo.simulate(name, seed=seed).save(panel := folder / "panel.csv")
     caches = {"PYTENSOR_FLAGS": f"base_compiledir={folder}", "NUMBA_CACHE_DIR": str(folder)}
     command = [sys.executable, "-m", "zoo", "fit", name, panel, "--out", folder / "fit.nc"]
+    command.append("--set=errors=paper")
     started = time.perf_counter()
     with subprocess.Popen(
         command, stderr=subprocess.PIPE, text=True, env=os.environ | caches
