@@ -97,7 +97,7 @@ class Dense:
         self.cov = loadings @ self.cross + np.diag(H.ravel())
 
     @classmethod
-    def robust(cls, system, dates):
+    def robust(cls, system, dates, correlation=0):
         """With shocks scaled by date, and errors that are sums of their earlier innovations."""
         d, Z, H, c, T, Q = by_date(system.paper, dates)
         scale, every = system.shock_scale[:, system.state_group], np.arange(dates)
@@ -116,7 +116,10 @@ class Dense:
         decay[0] = 0
         response = np.linalg.inv(np.eye(decay.size) - np.diag(decay[1:].ravel(), -series))
         innovations = (1 - decay**2) * H * system.noise_scale[:, system.series_group] ** 2
-        dense.cov = dense.cov + response @ np.diag(innovations.ravel()) @ response.T
+        alike = (system.series_group[:, None] == system.series_group) & np.array(system.persists)
+        within = np.where(np.eye(series), 1, correlation * alike)
+        root = response * np.sqrt(innovations.ravel())
+        dense.cov = dense.cov + root @ np.kron(np.eye(dates), within) @ root.T
         return dense
 
     def logp(self, y):

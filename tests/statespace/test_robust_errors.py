@@ -33,6 +33,7 @@ def robust(rng, paper, dates=DATES, series=SERIES):
         series_group=np.where(persists, np.arange(series) % 2, 2),
         state_group=np.arange(paper.n_states) % 2,
         outlier_terms=np.zeros((dates, series)),
+        **{name: np.array(0.6) for name in robust_kind(paper).own_parameters},
     )
 
 
@@ -195,8 +196,10 @@ def flat_extended():
 def test_without_curvature_the_non_linear_filters_follow_the_dense_law(make):
     paper, linear, y = make()
     system = robust(np.random.default_rng(1), paper)
-    twin = RobustLinear(**vars(system) | {"paper": linear})
-    dense, rng = Dense.robust(twin, DATES), np.random.default_rng(2)
+    given = vars(system) | {"paper": linear}
+    correlation = given.pop("error_correlation", 0)
+    twin = RobustLinear(**given)
+    dense, rng = Dense.robust(twin, DATES, correlation), np.random.default_rng(2)
     y = twin.simulate(DATES, rng)[1] + 0 * y
     # The gap is the white share of the errors, and the early stop of a second pass.
     assert system.one_step(y).sum() == pytest.approx(dense.logp(y), abs=2e-3)
@@ -218,6 +221,7 @@ def test_the_non_linear_filters_gradients_equal_finite_differences(family):
         (paper, y), own = extended.random_system(linear=False), extended.DIFFERENTIABLE
     system = robust(rng, paper)
     names = [*(f"paper_{name}" for name in own), "decay", "noise_scale", "shock_scale"]
+    names += system.own_parameters
     value, gradients = value_and_gradient(system, y, names)
     assert value == pytest.approx(system.one_step(y).sum())
     check_gradients(system, gradients, lambda moved: moved.one_step(y).sum(), rng, 1e-4)

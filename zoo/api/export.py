@@ -102,8 +102,11 @@ class _Chapter:
 
     @property
     def priors(self) -> pd.DataFrame:
-        """Without those of the robust errors, where the fit has the paper's."""
-        idle = [] if self.fit.options.get("errors") == "robust" else list(error_priors())
+        """Without those of the robust errors that the fit does not use."""
+        idle = list(error_priors())
+        if self.fit.options.get("errors") == "robust":
+            sampled = self.fit.tree["posterior"]
+            idle = [key for key in ["error_correlation"] if key not in sampled]
         return self.fit.priors.to_frame().drop(index=idle, errors="ignore").reset_index()
 
 

@@ -111,4 +111,5 @@ def with_robust_errors(graph: Builder, paper: StateSpace) -> Robust:
         series_group=graph.data("series_group", series_group),
         state_group=graph.data("state_group", state_group),
         outlier_terms=graph.data(OUTLIER_TERMS, model.outlier_cells()),
+        **{name: graph(name) for name in kind.own_parameters},
     )

@@ -24,7 +24,7 @@ from zoo.support.files import PathLike
 
 DECIMALS = 5
 """Of a simulated cell in percent: a five-hundredth of the noise floor."""
-_ROBUST_TRUTH = {"error_memory": 0.15, "volatility_step": 0.1}
+_ROBUST_TRUTH = {"error_memory": 0.15, "volatility_step": 0.1, "error_correlation": 0.5}
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,7 +102,11 @@ class AffineSpread(SpreadOutputs):
         return v.measured_quadratic(p, signal, noise=noise, dynamics=self.real_dynamics(p, m))
 
     def system(self, p: Parameters) -> StateSpace:
-        return self.state_space(p).without_curvature()
+        system = self.state_space(p)
+        # Without curvature the second-order filter is exact, and it can correlate robust errors.
+        return (
+            system.second_order() if self.options.errors == "robust" else system.without_curvature()
+        )
 
     def parts(self, paths: xr.Dataset, tenors: list[str], measure: str) -> dict[str, xr.DataArray]:
         """Eq. 11 under the pricing measure Q, and eq. 12 under the real one P."""

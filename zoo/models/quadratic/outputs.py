@@ -19,8 +19,9 @@ class SpreadOutputs(SpreadData):
     advice: ClassVar[dict[str, str]] = {
         "negative credit": "Check the credit proxy's sign, or fit `quadratic`, whose factors are "
         "kept positive.",
-        "residual": "One factor prices all tenors, and they did not move together then. Fit fewer "
-        "tenors, or try proxies that follow the spread more closely.",
+        "residual": "The spread moved in a way that the proxies did not, or its tenors moved "
+        "apart. Try proxies that follow it more closely. --set errors=paper forces the spread "
+        "into the parts, but its bands are too narrow.",
         "offsetting parts": "Quote changes in the parts (`zoo events`) and not their levels, or "
         "try proxies that follow the spread more closely.",
         "mostly the prior": "Quote changes (`zoo events`), or fit again under other margins "

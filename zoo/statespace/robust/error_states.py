@@ -49,7 +49,25 @@ class _Augmented(Robust):
 
 @dataclass(frozen=True, kw_only=True)
 class RobustSecondOrder(_Augmented):
+    """The errors of a group are also correlated with each other. Two factors that must follow their
+    proxies miss all tenors alike, and independent errors would count that miss once a tenor."""
+
     paper: SecondOrder
+    error_correlation: Tensor
+
+    own_parameters = ("error_correlation",)
+
+    def _correlations(self) -> Tensor:
+        """Between the persistent errors."""
+        group = self.series_group[np.flatnonzero(self.persists)]
+        alike = 1 - abs(group[:, None] - group).clip(0, 1)
+        eye = np.eye(sum(self.persists))
+        return eye + self.error_correlation * (alike - eye)
+
+    def standard_errors(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+        errors, lasting = rng.standard_normal(shape), np.flatnonzero(self.persists)
+        errors[:, lasting] = errors[:, lasting] @ np.linalg.cholesky(self._correlations()).T
+        return errors
 
     def shocked(self) -> SecondOrder:
         paper, scale = self.paper, self.shock_scale[:, self.state_group]
@@ -66,6 +84,7 @@ class RobustSecondOrder(_Augmented):
         s, xp, n, p = self.shocked(), self._xp, self.n_states, sum(self.persists)
         decay, innovation, first = self._error_law()
         own = np.eye(p, n + p, n)
+        wide_correlations = self._correlations() @ own
 
         def wide(array: Tensor) -> Tensor:
             """With zeros for the errors along the last axis."""
@@ -75,6 +94,11 @@ class RobustSecondOrder(_Augmented):
             """Block diagonal."""
             return xp.concatenate([wide(factors), errors[..., None] * own], axis=-2)
 
+        def covariance(factors: Tensor, variance: Tensor) -> Tensor:
+            sd = xp.sqrt(variance)
+            errors = sd[..., None] * wide_correlations * (sd @ own)[..., None, :]
+            return xp.concatenate([wide(factors), errors], axis=-2)
+
         return replace(
             s,
             n_states=n + p,
@@ -83,9 +107,9 @@ class RobustSecondOrder(_Augmented):
             noise_variance=self._white_noise(),
             drift=wide(s.drift),
             transition=beside(s.transition, decay),
-            shock_covariance=beside(s.shock_covariance, innovation),
+            shock_covariance=covariance(s.shock_covariance, innovation),
             initial_mean=wide(s.initial_mean),
-            initial_covariance=beside(s.initial_covariance, first),
+            initial_covariance=covariance(s.initial_covariance, first),
         )
 
 

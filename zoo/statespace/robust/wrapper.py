@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pytensor.tensor as pt
@@ -32,6 +32,9 @@ class Robust(StateSpace):
     series_group: Tensor  # (series,)
     state_group: Tensor  # (state,)
     outlier_terms: Tensor  # (date, series)
+
+    own_parameters: ClassVar[tuple[str, ...]] = ()
+    """Further fields of a subclass, each a parameter of that name in the errors' priors."""
 
     @classmethod
     def can_persist(cls, paper: Any, n_series: int) -> Array:
@@ -118,10 +121,14 @@ class Robust(StateSpace):
         decay, scale = self.decay[:, self.series_group], self.noise_scale[:, self.series_group]
         decay[0] = 0
         errors = scale * np.sqrt((1 - decay**2) * self.noise_variance())
-        errors *= rng.standard_normal(errors.shape)
+        errors *= self.standard_errors(errors.shape, rng)
         for t in range(1, len(errors)):
             errors[t] += decay[t] * errors[t - 1]
         return self.with_errors(states, errors)
+
+    def standard_errors(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
+        """Draws (date, series) of the errors' innovations, each with variance one."""
+        return rng.standard_normal(shape)
 
     def with_errors(self, states: Array, errors: Array) -> Array:
         return self.signal(states) + errors
