@@ -23,6 +23,7 @@ from zoo.evaluation import calibration
 from zoo.inference.sampler.sampling import Settings
 from zoo.models import registry, vocabulary
 from zoo.models.base import Model
+from zoo.summaries import shared
 
 ROOT = Path(__file__).parents[2]
 PAGES = {
@@ -174,10 +175,11 @@ def test_commands_in_the_prose_have_such_flags_and_outputs():
         name: {o for p in c.params for o in p.opts + p.secondary_opts} for name, c in known.items()
     }
     outputs = {name for model in registry.names() for name in registry.model_class(model).outputs()}
+    outputs |= {"series", shared.FILLED, shared.VOLATILITY}
     for page, text in PAGES.items():
         for name, rest in re.findall(r"`zoo ([a-z]+)([^`]*)`", text):
             assert set(re.findall(r"--[a-z-]+", rest)) <= flags[name], (page, name, rest)
-        assert set(re.findall(r"--of ([a-z_0-9]+)", text)) <= {*outputs, "series"}, page
+        assert set(re.findall(r"--of ([a-z_0-9]+)", text)) <= outputs, page
 
 
 @pytest.mark.filterwarnings("ignore::zoo.ZooWarning")
