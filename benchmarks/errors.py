@@ -4,6 +4,7 @@ python benchmarks/errors.py [MODEL[=PANEL.csv] ...]
 """
 
 import sys
+import time
 from functools import partial
 
 import numpy as np
@@ -26,7 +27,7 @@ def measure(name: str, file: str) -> str:
             raise ValueError(f"{name} with errors={errors} would be timed on an early exit")
         calls.append(partial(density, density.centre))
     with threadpool_limits(1):
-        paper, robust = in_turns(*calls, rounds=5)
+        paper, robust = in_turns(*calls, rounds=5, clock=time.process_time)
     size = " x ".join(map(str, graph.model.observed.shape))
     return f"| `{name}` | {size} | {paper:.2f} | {robust:.2f} | {robust / paper:.1f} |"
 

@@ -6,19 +6,25 @@ from typing import Any
 
 import numpy as np
 
+Clock = Callable[[], float]
 
-def milliseconds(call: Callable[[], Any], seconds: float = 1.0) -> float:
+
+def milliseconds(
+    call: Callable[[], Any], seconds: float = 1.0, clock: Clock = time.perf_counter
+) -> float:
     """The median time of a call, after one that may compile."""
     call()
     times: list[float] = []
     while len(times) < 5 or sum(times) < seconds:
-        started = time.perf_counter()
+        started = clock()
         call()
-        times.append(time.perf_counter() - started)
+        times.append(clock() - started)
     return 1000 * float(np.median(times))
 
 
-def in_turns(*calls: Callable[[], Any], rounds: int = 9) -> list[float]:
+def in_turns(
+    *calls: Callable[[], Any], rounds: int = 9, clock: Clock = time.perf_counter
+) -> list[float]:
     """Each call's time in milliseconds. They take turns, since a machine's speed drifts."""
-    times = [[milliseconds(call, 0.3) for call in calls] for _ in range(rounds)]
+    times = [[milliseconds(call, 0.3, clock) for call in calls] for _ in range(rounds)]
     return np.median(times, axis=0).tolist()

@@ -5,9 +5,11 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 import thrift
 from hypothesis import settings
+from published import mismatch
 
 import zoo
 from zoo.cli import main
@@ -75,6 +77,19 @@ def server(monkeypatch, tmp_path):
         monkeypatch.setattr(fetch, "PAUSE_SECONDS", 0)
         yield state
         http.shutdown()
+
+
+@pytest.fixture
+def claim():
+    """Checks figures against docs/results.md. All are printed, and a mismatch fails at the end."""
+    wrong = []
+
+    def check(anchor, measured, within):
+        print(anchor, np.round(np.array(measured, float), 3))
+        wrong.append(mismatch(anchor, measured, within))
+
+    yield check
+    assert not any(wrong), "\n".join(filter(None, wrong))
 
 
 @pytest.fixture(autouse=True)

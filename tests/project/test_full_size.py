@@ -12,7 +12,6 @@ import arviz as az
 import numpy as np
 import pytest
 import xarray as xr
-from published import mismatch
 from samples import PAPER
 
 import zoo
@@ -26,19 +25,6 @@ IN_DEVIATIONS = 0.4
 """With 400 effective draws, a 5% quantile's error is 0.1 deviations. Two runs differ by 0.15."""
 
 
-@pytest.fixture
-def claim():
-    """Checks figures against the page. All are printed, and any mismatch fails at the end."""
-    wrong = []
-
-    def check(anchor, measured, within):
-        print(anchor, np.round(np.array(measured, float), 3))
-        wrong.append(mismatch(anchor, measured, within))
-
-    yield check
-    assert not any(wrong), "\n".join(filter(None, wrong))
-
-
 def sample(model, data, seed=1, settings=None, **options):
     test = re.sub(r"\W+", "_", os.environ["PYTEST_CURRENT_TEST"].split("::")[1])
     name = "-".join([model, getattr(data, "stem", test), *options, str(seed)])
@@ -47,6 +33,8 @@ def sample(model, data, seed=1, settings=None, **options):
     if kept and kept.exists():
         return zoo.load(kept)
     options = PAPER | options
+    if getattr(data, "stem", "") == "usd_afns":  # the paper fits LIBOR on all its dates
+        options = {"without_bonds": "fit"} | options
     result = zoo.fit(model, data, seed=seed, options=options, progress=False, **settings or {})
     print(f"\n{result}\n{result.tree.attrs['seconds']}", *result.notes, sep="\n")
     if kept:

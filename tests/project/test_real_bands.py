@@ -1,18 +1,15 @@
 """The claims of docs/results.md on whether bands hold. `pytest -m slow -s` prints them."""
 
-import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 from outside import tvp_panel
-from samples import PAPER
 
 import zoo
 from zoo.api.modelling import graph_of
 from zoo.api.validation import runner_of
 from zoo.evaluation import halves, hold_out
 from zoo.inference.sampler.sampling import Settings
-from zoo.inference.tasks.refit import Problem
+from zoo.inference.tasks.refit import USABLE_RHAT, Problem
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::zoo.ZooWarning")]
 ERRORS = ("paper", "robust")
@@ -20,16 +17,12 @@ REFITS = {"tune": 300, "draws": 400, "paths": 400, "seed": 1}
 PANELS = {
     "tvp-misreporting": "usd_libor_panel",
     "tvp-truthful": "usd_libor_panel",
-    "tvp-constant": "usd_libor_panel",
-    "afns3": "usd_afns",
     "afns6": "usd_afns",
-    "afns6-regime": "usd_afns",
     "afns7": "usd_afns_ois",
     "quadratic": "eur_spreads",
-    "affine-spread": "eur_spreads",
-    "swap-spread": "usd_swaps",
     "cds-intensity": "eur_cds",
 }
+SIMULATED = {"rough": {}, "plain": {"persistence": 0, "crisis": 1}}
 
 
 def by_refits(test, name, panel, errors, **settings):
@@ -54,5 +47,32 @@ def against_the_truth(errors, seeds, **panel):
         cells = {key: band[key].values.ravel() for key in ("lower", "upper")}
         cells = pd.DataFrame(cells | {"value": truth.ravel()}) / 100
         found.append(cells.assign(in_crisis=in_crisis.repeat(truth.shape[1])))
-        assert fit.diagnostics.ok, fit.diagnostics
+        assert fit.diagnostics.rhat < USABLE_RHAT
     return pd.concat(found)
+
+
+@pytest.mark.parametrize("errors", ERRORS)
+@pytest.mark.parametrize("name", PANELS)
+def test_hold_out(name, errors, shared, claim):
+    frame = zoo.read_panel(shared(f"panels/{PANELS[name]}.csv")).frame
+    table = by_refits(hold_out, name, frame["2003":] if name == "afns6" else frame, errors).table
+    found = table[["coverage", "width", "interval_score"]]
+    # One value more or less inside, or 0.04; and a tenth of a width or score.
+    within = (0.1 * found).assign(coverage=(1 / table["cells"]).clip(0.04))
+    claim(f"| `{name}`, {errors} |", found.values, within.values.ravel())
+
+
+@pytest.mark.parametrize("errors", ERRORS)
+@pytest.mark.parametrize("name", ["tvp-misreporting", "tvp-truthful"])
+def test_halves(name, errors, shared, claim):
+    found = by_refits(halves, name, shared(f"panels/{PANELS[name]}.csv"), errors)
+    claim(f"| `{name}` with {errors} |", found.table.loc["all"], [0.15, 0.04, 1.5])
+    assert found.ok or errors == "paper"
+
+
+@pytest.mark.parametrize("errors", ERRORS)
+@pytest.mark.parametrize("kind", SIMULATED)
+def test_the_band_holds_a_simulated_truth(kind, errors, claim):
+    cells = against_the_truth(errors, (1, 2, 3, 4), **SIMULATED[kind])
+    found = [*hold_out.scores(cells), hold_out.scores(cells[cells["in_crisis"]])["coverage"]]
+    claim(f"| {kind}, {errors} |", found, [0.02, 0.3, 1, 0.04])

@@ -108,6 +108,11 @@ class SwapData(Model):
             "The riskless rate is never observed: it is the part of corporate spreads that all "
             "ratings share. Any illiquidity of corporate bonds counts as convenience yield."
         )
+        if self.options.errors == "paper":
+            self.notes.append(
+                "Errors are taken as independent, which made other models' bands too narrow in a "
+                "crisis. Test this one's on your data with `zoo check --hold-out`."
+            )
         if len({bond.years for bond in bonds}) == 1:
             self.notes.append(
                 "Corporate yields have one maturity, so the slope of credit risk, and with it the "
