@@ -206,7 +206,7 @@ def test_a_study_refits_for_other_libraries_or_bundled_files(refits, monkeypatch
     assert [refits(model), refits(model)] == [True, False]
     for folder in ("priors", "data"):
         shutil.copytree(files.bundled(folder), tmp_path / folder)
-    monkeypatch.setattr(files, "bundled", tmp_path.joinpath)
+    monkeypatch.setattr("zoo.support.release.bundled", tmp_path.joinpath)
     assert not refits(model)
     (tmp_path / "data" / "feldhutter_lando_2007.toml").write_text("")
     assert refits(model)
@@ -216,7 +216,7 @@ def test_a_study_refits_for_other_libraries_or_bundled_files(refits, monkeypatch
 
 def test_the_zoos_source_counts_as_it_was_imported(tmp_path):
     shutil.copytree(Path(zoo.__file__).parent, tmp_path / "zoo")
-    show = "from zoo.inference.release import release_hash; print(release_hash())"
+    show = "from zoo.support.release import release_hash; print(release_hash())"
     edit = "open('zoo/models/tvp/model.py', 'a').write('#')"
     script = f"import zoo; {show}; {edit}; {show}"
     before, mixed, after, _ = (

@@ -54,9 +54,10 @@ def with_errors_option(options_class: type[Any], default: str, owner: type[Any])
         [("errors", str, shared)],
         bases=(options_class,),
         frozen=options_class.__dataclass_params__.frozen,
-        module=owner.__module__,
+        module=__name__,  # or its methods would hold the globals of whatever script is running
     )
-    extended.__qualname__ = f"{owner.__qualname__}.Options"  # where pickle finds it
+    # Where pickle finds it.
+    extended.__module__, extended.__qualname__ = owner.__module__, f"{owner.__qualname__}.Options"
     return extended
 
 
