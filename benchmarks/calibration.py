@@ -1,6 +1,6 @@
 """Coverage of every model's bands on small panels drawn from its priors. See docs/checking.md.
 
-python benchmarks/calibration.py [MODEL ...]
+python benchmarks/calibration.py [MODEL[=ERRORS] ...]
 """
 
 import re
@@ -27,7 +27,7 @@ KEPT_COLUMNS = {
 OPTIONS = {name: {"K": "diagonal"} for name in ("afns6", "afns6-regime", "afns7")}
 
 
-def calibrate(model: str) -> None:
+def calibrate(model: str, errors: str) -> None:
     """The replicates take the shape of some series of the model's own simulation."""
     simulation = zoo.simulate(model, seed=1, periods=WEEKS)
     frame = simulation.panel.frame
@@ -35,7 +35,7 @@ def calibrate(model: str) -> None:
     result = zoo.calibrate(
         model,
         frame[[name for name in frame if re.fullmatch(pattern, name)]],
-        options=simulation.options | OPTIONS.get(model, {}),
+        options=simulation.options | OPTIONS.get(model, {}) | {"errors": errors or "paper"},
         **USUAL | OWN.get(model, {}),
     )
     answers, parameters = result.table[:2], result.table[2:]
@@ -46,4 +46,4 @@ def calibrate(model: str) -> None:
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or zoo.list_models().index:
-        calibrate(name)
+        calibrate(*name.partition("=")[::2])

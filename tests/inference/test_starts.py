@@ -11,6 +11,7 @@ from zoo.inference.sampler.search import find_modes
 
 class Peaks:
     centre, is_scale, alike = np.zeros(2), np.zeros(2, bool), [np.array([[0], [1]])]
+    is_wave = is_date = np.zeros(2, bool)
 
     def __init__(self, places, heights, widths):
         self.places, self.heights, self.widths = map(np.array, (places, heights, widths))

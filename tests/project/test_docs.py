@@ -100,6 +100,7 @@ def run_commands(page, cli):
         if words[0] == "zoo":
             done = cli(*words[1:])
             samples = words[1] in ("analyse", "fit", "run", "demo", "calibrate")
+            samples |= "--hold-out" in words
             assert done.code in ((0, 3) if samples else (0,)), f"{words}: {done.err}"
             if "--out" in words:
                 assert Path(words[words.index("--out") + 1]).exists(), words
