@@ -209,7 +209,8 @@ def test_forecasts_and_blank_dates_follow_the_exact_law():
     true, bridged, ahead = [], [], []
     for _ in range(1000):
         states = system._path(7, rng)
-        y = ExtendedSystem.measure(system, states, rng)
+        y = system.signal(states)
+        y += np.sqrt(system.noise_variance) * rng.standard_normal(y.shape)
         y[1:6] = np.nan
         true.append(states[2, 0])
         bridged.append(system.draw_states(y, rng)[2, 0])

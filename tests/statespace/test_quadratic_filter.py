@@ -9,7 +9,7 @@ import pytensor
 import pytensor.tensor as pt
 import pytest
 from gaussian import MATRICES, Dense, assert_gradient, random_system, with_gaps
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from samples import system_at_truth
@@ -115,6 +115,7 @@ def test_augmented_moments_equal_monte_carlo(n):
 
 @both_filters
 @given(st.integers(0, 10**6), st.integers(2, 3), st.integers(1, 5))
+@example(seed=1720, n=2, series=5)  # a pass without a date must not stop too early
 def test_without_curvature_it_is_the_linear_filter(choose, seed, n, series):
     system, y = case(seed, n, series, dates=12, bend=0)
     system, linear = choose(system), system.without_curvature()

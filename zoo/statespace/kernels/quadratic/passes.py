@@ -11,7 +11,7 @@ from zoo.statespace.kernels.compiled import Array, Size, inline, kernel, loop
 from zoo.statespace.kernels.quadratic.steps import Gradient, Problem, Record
 from zoo.statespace.kernels.rows import load, store
 
-_FORGOTTEN = 1e-6
+_FORGOTTEN = 1e-8
 """In standard deviations. Two passes whose moments agree this well have the same future."""
 
 
