@@ -105,8 +105,9 @@ class _Chapter:
         """Without those of the robust errors that the fit does not use."""
         idle = list(error_priors())
         if self.fit.options.get("errors") == "robust":
-            sampled = self.fit.tree["posterior"]
-            idle = [key for key in ["error_correlation"] if key not in sampled]
+            idle = (
+                [] if "error_correlation" in self.fit.tree["posterior"] else ["error_correlation"]
+            )
         return self.fit.priors.to_frame().drop(index=idle, errors="ignore").reset_index()
 
 

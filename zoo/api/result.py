@@ -169,25 +169,15 @@ class Fit:
         """
         check_prob(prob)
         split = self._split(tenor)
-        known, findings = split.parts["component"], self._findings(split)
-        distortions = [
-            name
-            for name in self._record("distortions")
-            if name in known and split.parts.sel(component=name).fillna(0).any()
-        ]
-        trust, reasons = answers.verdict(self.diagnostics, findings)
-        return answers.Answer(
-            component=split.component,
-            tenor=split.tenor,
+        return answers.of_split(
+            split,
+            self._findings(split),
+            self.diagnostics,
+            prob,
             spread=self.tree.attrs["spread"],
-            prob=prob,
-            table=labelled(answers.readings(split, distortions, prob), self._labels()),
-            trust=trust,
-            reasons=reasons,
-            failed_checks=[finding.check for finding in findings],
+            distortions=self._record("distortions"),
             gaps=identification.in_words(self._lacking.sel(tenor=[split.tenor])),
-            net_of=distortions,
-            simulated=bool(self.tree.attrs["simulated"]),
+            labels=self._labels(),
         )
 
     def _levels(self, prob: float) -> pd.DataFrame:
@@ -294,16 +284,14 @@ class Fit:
     def _draws(self, of: str) -> xr.DataArray:
         self._check_output(of)
         if of == COMPONENTS:
-            parts = with_residual(self.tree[COMPONENTS].to_dataset())
-            return self._labelled(parts, of)
+            return self._labelled(with_residual(self.tree[COMPONENTS].to_dataset()), of)
         if of not in self._model.outputs():
             model, predictable = self._model.for_blanks()
             found = self._outputs()[of].compute(self._posterior(model), self._path_numbers())
             return self._labelled(found.where(predictable) if of == shared.FILLED else found, of)
         paths, posterior = (self.tree[group].to_dataset() for group in ("paths", "posterior"))
         joint = store.with_parameters(paths, posterior)
-        found = self._model.outputs()[of].compute(self._model, joint)
-        return self._labelled(found, of)
+        return self._labelled(self._model.outputs()[of].compute(self._model, joint), of)
 
     def _has_mean(self, of: str) -> bool:
         return of in (COMPONENTS, forecasts.SERIES) or self._outputs()[of].has_mean

@@ -28,9 +28,8 @@ class BandTest:
         return self.verdict == "passed"
 
     def __str__(self) -> str:
-        return f"{self.verdict.upper()} the {self.name} test: {' '.join(self.sentences)}".replace(
-            "INCONCLUSIVE the", "INCONCLUSIVE in the", 1
-        )
+        opening = "INCONCLUSIVE in" if self.verdict == "inconclusive" else self.verdict.upper()
+        return f"{opening} the {self.name} test: {' '.join(self.sentences)}"
 
 
 def lighter(problem: Problem) -> Problem:

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from zoo.inference.sampler.diagnostics import Diagnostics
-from zoo.summaries.bands import IDENTIFIED, bands
+from zoo.summaries.bands import IDENTIFIED, bands, labelled
 from zoo.summaries.sense import Finding, Split
 
 YES, WITH_CARE, NO = TRUST = ("yes", "with care", "no")
@@ -175,3 +176,36 @@ class Answer:
         return as_text(self.sentences, self.trust, self.reasons)
 
     __repr__ = __str__
+
+
+def of_split(
+    split: Split,
+    findings: Sequence[Finding],
+    diagnostics: Diagnostics,
+    prob: float,
+    *,
+    spread: str,
+    distortions: Sequence[str],
+    gaps: list[str],
+    labels: dict[str, Any],
+) -> Answer:
+    """`labels` are the fit's warnings. Only the `distortions` that are ever nonzero count."""
+    net_of = [
+        name
+        for name in distortions
+        if name in split.parts["component"] and split.parts.sel(component=name).fillna(0).any()
+    ]
+    trust, reasons = verdict(diagnostics, findings)
+    return Answer(
+        component=split.component,
+        tenor=split.tenor,
+        spread=spread,
+        prob=prob,
+        table=labelled(readings(split, net_of, prob), labels),
+        trust=trust,
+        reasons=reasons,
+        failed_checks=[finding.check for finding in findings],
+        gaps=gaps,
+        net_of=net_of,
+        simulated=bool(labels["simulated"]),
+    )
