@@ -7,12 +7,16 @@ import arviz as az
 import densities
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
 from samples import small_fit, small_frame, small_simulation
 
 import zoo
+from zoo.api.modelling import graph_of
+from zoo.inference.sampler.density import Density
+from zoo.inference.tape.player import Tape
 
 
 @pytest.fixture(
@@ -74,6 +78,22 @@ def test_gradient_equals_finite_differences(name):
         )
         slope = gradient(point) @ np.concatenate([d.ravel() for d in direction.values()])
         assert slope == pytest.approx((up - down) / (2 * step), rel=1e-4, abs=1e-3)
+
+
+@pytest.mark.parametrize("errors", ["paper", "robust"])
+def test_the_samplers_density_is_pymcs_and_needs_no_compiling(name, errors):
+    options = {**small_simulation(name).options, "errors": errors}
+    graph = graph_of(name, small_frame(name), None, options, True)
+    density = Density(graph)
+    assert isinstance(density._function, Tape)
+    point = density.centre + 0.05 * np.random.default_rng(0).standard_normal(density.centre.shape)
+    logp = graph.pymc.logp()
+    outputs = [logp, *pytensor.grad(logp, graph.pymc.value_vars)]
+    function = pytensor.function(graph.pymc.value_vars, outputs, mode="FAST_COMPILE")
+    value, *slopes = function(**density.by_name(point))
+    slope = np.concatenate([part.ravel() for part in slopes])
+    assert density(point)[0] == pytest.approx(value, rel=1e-10)
+    assert_allclose(density(point)[1], slope, atol=1e-7 * abs(slope).max())
 
 
 def test_components_add_up_in_every_draw(name):

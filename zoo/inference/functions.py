@@ -1,6 +1,7 @@
 """PyTensor graphs as plain functions that threads can call at the same time."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numba
@@ -9,11 +10,15 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from pytensor.compile import Mode, get_mode
-from pytensor.graph import vectorize_graph
+from pytensor.compile.builders import OpFromGraph
+from pytensor.compile.rewriting import inline_ofg_node
+from pytensor.graph import FunctionGraph, RewriteDatabaseQuery, vectorize_graph
 from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
 from pytensor.link.numba.dispatch.basic import numba_funcify_and_cache_key
 from pytensor.link.numba.linker import NumbaLinker
 
+from zoo.inference.tape.player import Tape
+from zoo.inference.tape.recording import UnsupportedError
 from zoo.models.base import Tensor
 from zoo.statespace.kernels.compiled import Array
 
@@ -44,21 +49,49 @@ class Compiled(NamedTuple):
     def __call__(self, *arguments: Any) -> Any:
         return self.machine_code(*arguments, *self.data.values())
 
+    def with_data(self, data: dict[str, Any]) -> "Compiled":
+        return self._replace(data=data)
+
+
+def _shared(function: Any, inputs: int) -> tuple[dict[str, Tensor], dict[str, Any]]:
+    """A function's shared variables and their values, by name."""
+    variables, storage = function.maker.fgraph.inputs[inputs:], function.input_storage[inputs:]
+    names = [spec.variable.name for spec in function.maker.inputs[inputs:]]
+    keys = [name if names.count(name) == 1 else f"{name} {i}" for i, name in enumerate(names)]
+    values = [cell.data for cell in storage]
+    return dict(zip(keys, variables, strict=True)), dict(zip(keys, values, strict=True))
+
 
 def compile_function(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Compiled:
     """Machine code, cached on disk."""
     mode = Mode(linker=_GilFreeLinker(), optimizer=get_mode("NUMBA").provided_optimizer)
     function = pm.compile(inputs, outputs, mode=mode, on_unused_input="ignore")
-    shared = list(zip(function.maker.inputs, function.input_storage, strict=True))[len(inputs) :]
-    names = [spec.variable.name for spec, _ in shared]
-    keys = [name if names.count(name) == 1 else f"{name} {i}" for i, name in enumerate(names)]
+    return Compiled(function.vm.jit_fn, _shared(function, len(inputs))[1])
+
+
+def record_function(inputs: Mapping[Tensor, Array], outputs: Sequence[Tensor]) -> Tape:
+    """A tape, recorded at the given value of each input."""
+    rewrites = ["merge", "useless", "canonicalize", "stabilize"]
+    mode = Mode("py", RewriteDatabaseQuery(include=rewrites, exclude=["cxx_only", "BlasOpt"]))
+    function = pm.compile(list(inputs), outputs, mode=mode, on_unused_input="ignore")
+    rewritten = function.maker.fgraph
+    graph = FunctionGraph(rewritten.inputs, rewritten.outputs)
+    while nested := [node for node in graph.apply_nodes if isinstance(node.op, OpFromGraph)]:
+        graph.replace_all(zip(nested[0].outputs, inline_ofg_node(nested[0]), strict=True))
+    names, data = _shared(function, len(inputs))
+    shared = dict(zip(names, graph.inputs[len(inputs) :], strict=True))
+    examples = dict(zip(graph.inputs, inputs.values(), strict=False))
+    return Tape(graph.toposort(), examples, graph.outputs, shared, data)
+
+
+def fast_function(inputs: Mapping[Tensor, Array], outputs: Sequence[Tensor]) -> Tape | Compiled:
+    """For many calls, with arrays of the shapes given. Only what a tape cannot hold is compiled."""
     # Once glibc has freed a block this large, it keeps smaller ones. Otherwise a filter's
     # arrays go back to the system after every gradient, and faulting them in costs a third.
     np.empty(30 * 2**20, "uint8")
-    return Compiled(
-        function.vm.jit_fn,
-        {key: storage.data for key, (_, storage) in zip(keys, shared, strict=True)},
-    )
+    with suppress(UnsupportedError, NotImplementedError, np.linalg.LinAlgError):
+        return record_function(inputs, outputs)
+    return compile_function(list(inputs), outputs)
 
 
 def interpret_function(inputs: Sequence[Tensor], outputs: Sequence[Tensor]) -> Callable[..., Any]:

@@ -1,6 +1,6 @@
 """A differentiable eigendecomposition of a matrix that is not symmetric, which PyTensor lacks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,9 @@ class RealEigen(Op):
         matrix = pt.as_tensor(matrix)
         values = pt.tensor(shape=matrix.type.shape[:1])
         return Apply(self, [matrix], [values, matrix.type(), matrix.type()])
+
+    def as_function(self, _node: Apply) -> Callable[..., Any]:
+        return real_eigen
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
         for output, result in zip(outputs, real_eigen(inputs[0]), strict=True):

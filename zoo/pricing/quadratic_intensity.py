@@ -5,7 +5,7 @@ year. The price ratio of an h-week loan is exp(A + B'x + x'Cx), and its spread i
 the tenor. Between whole weeks the log price is interpolated, as if that week's intensity held.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
@@ -62,7 +62,7 @@ def loadings(
     return spread(A), spread(B), spread(C)
 
 
-@numba.njit(error_model="numpy")
+@numba.njit(cache=True, nogil=True, error_model="numpy")
 def _one_factor(parameters: Floats, years: Floats) -> tuple[Floats, Floats]:
     """`loadings` for one factor of unit variance, and their Jacobian by a complex step."""
     values, jacobian = np.empty((len(years), 3)), np.empty((len(years), 3, 4))
@@ -96,8 +96,11 @@ class _OneFactorOp(Op):
         outputs = [pt.tensor(shape=(tenors, 3)), pt.tensor(shape=(tenors, 3, 4))]
         return Apply(self, [parameters, years], outputs)
 
+    def as_function(self, _node: Apply) -> Callable[..., Any]:
+        return lambda *inputs: _one_factor(*map(np.array, inputs))
+
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
-        outputs[0][0], outputs[1][0] = _one_factor(*map(np.array, inputs))
+        outputs[0][0], outputs[1][0] = self.as_function(node)(*inputs)
 
     def pullback(
         self, inputs: Sequence[Tensor], outputs: Sequence[Tensor], cotangents: Sequence[Tensor]

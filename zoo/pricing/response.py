@@ -5,7 +5,7 @@ exponentials, it needs no cases for roots that are equal, zero or complex. As Py
 its gradient would take minutes to compile, so it is one compiled Op.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
@@ -68,8 +68,11 @@ class _Response(Op):
     def make_node(self, *inputs: Tensor) -> Apply:
         return Apply(self, inputs, [pt.tensor(shape=(9, *inputs[1].type.shape))])
 
+    def as_function(self, _node: Apply) -> Callable[..., Any]:
+        return lambda *inputs: [_evaluate(*inputs).reshape(9, *inputs[0].shape)]
+
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
-        outputs[0][0] = _evaluate(*inputs).reshape(9, *inputs[0].shape)
+        [outputs[0][0]] = self.as_function(node)(*inputs)
 
     def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:
         return [(9, *shapes[1])]

@@ -1,6 +1,7 @@
 """One PyTensor Op for every compiled filter: a log-likelihood that brings its own gradient."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -53,9 +54,12 @@ class FilterOp(Op):
         ]
         return Apply(self, tensors, [pt.dscalar(), *gradients])
 
+    def as_function(self, node: Apply) -> Callable[..., Any]:
+        """What a tape calls. An Op that has this promises shapes that no value changes."""
+        return partial(self.compiled(node), np.array(self.wanted))
+
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
-        results = self.compiled(node)(np.array(self.wanted), *inputs)
-        for output, result in zip(outputs, results, strict=True):
+        for output, result in zip(outputs, self.as_function(node)(*inputs), strict=True):
             output[0] = np.asarray(result)
 
     def infer_shape(self, node: Apply, shapes: Sequence[Any]) -> list[Any]:

@@ -11,7 +11,7 @@ import xarray as xr
 from pymc.initial_point import make_initial_point_expression
 from pytensor.graph import ancestors, graph_replace, rewrite_graph, vectorize_graph
 
-from zoo.inference.functions import compile_function, interpret_function
+from zoo.inference.functions import fast_function, interpret_function
 from zoo.inference.graph import BREAK_PLACE, OBSERVED, Graph
 from zoo.inference.transforms import PartlyCentred, Softplus
 from zoo.statespace.kernels.compiled import Array
@@ -68,7 +68,8 @@ class Density:
         logp = rewrite_graph(_logp(graph), include=["canonicalize", "stabilize"])
         gradient = pt.concatenate([part.ravel() for part in pt.grad(logp, self._values)])
         pieces = dict(zip(self._values, self._split(point), strict=True))
-        self._function = compile_function([point], graph_replace([logp, gradient], pieces))
+        outputs = graph_replace([logp, gradient], pieces)
+        self._function = fast_function({point: self.centre}, outputs)
 
     def _by_label(self) -> list[Array]:
         model, found = self.graph.pymc, dict[str, list[Array]]()
@@ -104,7 +105,7 @@ class Density:
             name: model[name].get_value() if name in model else cells.get(name, values)
             for name, values in self._function.data.items()
         }
-        other.graph, other._function = graph, self._function._replace(data=data)
+        other.graph, other._function = graph, self._function.with_data(data)
         other._values = [model.rvs_to_values[variable] for variable in model.free_RVs]
         return other
 
@@ -119,7 +120,8 @@ class Density:
 
     def __call__(self, point: Array) -> tuple[float, Array]:
         """The log density and its gradient, or -inf and zeros where either is not finite."""
-        with suppress(OverflowError):  # from the compiled matrix exponential, given an infinity
+        # From the matrix exponential or a factorisation, given an infinity.
+        with suppress(OverflowError, np.linalg.LinAlgError):
             value, gradient = self._function(np.array(point, "float64"))
             if np.isfinite(value + gradient.sum()):
                 return float(value), gradient
