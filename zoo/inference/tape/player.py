@@ -1,6 +1,5 @@
 """A graph as a function that plays its tape."""
 
-import threading
 from collections.abc import Mapping, Sequence
 from copy import copy
 from typing import Any
@@ -20,8 +19,8 @@ _AGREEMENT = 1e-6
 class Tape:
     """Takes arrays of the shapes of `inputs`' values, and returns a tuple of float64 arrays.
 
-    `shared` has the graph's shared variables by name, and `data` their values. Each thread that
-    calls it has a memory of its own.
+    `shared` has the graph's shared variables by name, and `data` their values. Calls that overlap
+    have a memory each.
     """
 
     def __init__(
@@ -37,7 +36,9 @@ class Tape:
             given = {shared[name]: values for name, values in data.items()}
             self._recording = Recording(nodes, inputs, given, outputs)
         self._instructions, self._table = self._recording.assembler.finished()
-        self._known, self._threads = self._recording.known, threading.local()
+        self._known = self._recording.known
+        # Not by thread: nutpie's threads lose what is local to them after every call.
+        self._idle: list[tuple[Any, ...]] = []
         for ours, theirs in zip(self(*inputs.values()), self._recording.expected, strict=True):
             limit = _AGREEMENT * np.abs(theirs).max(initial=0, where=np.isfinite(theirs))
             if not np.allclose(ours, theirs, rtol=0, atol=limit, equal_nan=True):
@@ -61,7 +62,7 @@ class Tape:
         if not all(self._serves(variable, value) for variable, value in changed.items()):
             return Tape(*self._graph, self._shared, data)
         other = copy(self)
-        other.data, other._known, other._threads = dict(data), known, threading.local()
+        other.data, other._known, other._idle = dict(data), known, []
         return other
 
     def _serves(self, variable: Variable, value: Array) -> bool:
@@ -86,9 +87,11 @@ class Tape:
         return memory, inputs, steps, self._instructions[done:], outputs
 
     def __call__(self, *arguments: Array) -> tuple[Array, ...]:
-        if not hasattr(self._threads, "loaded"):
-            self._threads.loaded = self._load()
-        memory, inputs, steps, last, outputs = self._threads.loaded
+        try:
+            loaded = self._idle.pop()
+        except IndexError:
+            loaded = self._load()
+        memory, inputs, steps, last, outputs = loaded
         for view, argument in zip(inputs, arguments, strict=True):
             view[...] = argument
         with np.errstate(all="ignore"):
@@ -99,7 +102,9 @@ class Tape:
                 for number, view in wanted:
                     view[...] = results[number]
         execute(last, self._table, memory)
-        return tuple(view.copy() for view in outputs)
+        copies = tuple(view.copy() for view in outputs)
+        self._idle.append(loaded)
+        return copies
 
 
 def _same(one: Array, other: Array) -> bool:
