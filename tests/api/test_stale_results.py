@@ -20,7 +20,7 @@ import zoo
 from zoo.api import study_run as studies
 from zoo.api.validation import fitted_of
 from zoo.inference.sampler.progress import Progress
-from zoo.inference.sampler.sampling import Settings
+from zoo.inference.sampler.settings import Settings
 from zoo.inference.tasks import refit
 from zoo.inference.tasks.refit import Problem
 from zoo.inference.tasks.runner import Runner

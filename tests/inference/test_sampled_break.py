@@ -12,7 +12,7 @@ from samples import quick_fit
 from scipy.special import logsumexp, softmax
 
 import zoo
-from zoo.inference.sampler import jumps
+from zoo.inference.sampler.chains import jumps
 from zoo.inference.sampler.charts import episodes
 from zoo.models import registry
 from zoo.models import vocabulary as v

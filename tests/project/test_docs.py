@@ -20,7 +20,7 @@ import zoo
 from zoo.api import showcase
 from zoo.cli import app
 from zoo.evaluation import calibration
-from zoo.inference.sampler.sampling import Settings
+from zoo.inference.sampler.settings import Settings
 from zoo.models import registry, vocabulary
 from zoo.models.base import Model
 from zoo.summaries import shared
@@ -62,6 +62,7 @@ def short_runs(monkeypatch):
     def capped(settings):
         for name, most in {"draws": 50, "tune": 60, "chains": 2, "paths": 50}.items():
             object.__setattr__(settings, name, min(getattr(settings, name), most))
+        object.__setattr__(settings, "in_rounds", False)
         checked(settings)
 
     thrift.shorten_searches(monkeypatch.setattr)

@@ -67,7 +67,8 @@ def _recipe(fit: Fit) -> _Recipe:
     changed = Priors({name: p for name, p in fit.priors.items() if p != usual_priors.get(name)})
     words = ["zoo", "fit", fit.model, "panel.csv", "--out", "fit.nc"]
     for key in _SETTINGS:
-        words += [f"--{key.replace('_', '-')}", str(fit.settings[key])]
+        if not (key == "draws" and fit.settings.get("in_rounds")):
+            words += [f"--{key.replace('_', '-')}", str(fit.settings[key])]
     # An older fit's meaning may need an option that it does not record.
     for key, value in (option_values(fit._parsed_options({})) if is_known else fit.options).items():
         words += ["--set", f"{key}={value}"] if value != usual.get(key) else []

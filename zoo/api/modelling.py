@@ -185,13 +185,14 @@ def fit(
 ) -> Fit:
     """Sample a model's posterior. A fit that fails or is in doubt comes with a ZooWarning.
 
-    `draws` and `tune` are per chain, and `paths` of all the draws get a state path. `sampler` is
-    `nutpie` or `pymc`. Without a `seed` one is drawn, and recorded in the fit.
+    `draws` and `tune` are per chain. Without `draws`, sampling goes on until it has converged.
+    `paths` of all the draws get a state path. `sampler` is `nutpie` or `pymc`. Without a `seed` one
+    is drawn, and recorded in the fit.
     """
     graph = graph_of(model, data, priors, options, trust_units)
 
     from zoo.inference import fitting
-    from zoo.inference.sampler.sampling import Settings
+    from zoo.inference.sampler.settings import Settings
 
     given: dict[str, Any] = {
         "draws": draws,
@@ -203,10 +204,8 @@ def fit(
         "sampler": sampler,
         "cores": cores,
     }
-    chosen = {key: value for key, value in given.items() if value is not None}
-    settings = Settings(**{**graph.model.sampler_settings(), **chosen})
-    reporter = Progress(progress)
-    return _announced(Fit(fitting.fit(graph, settings, reporter)), reporter)
+    settings, reporter = Settings.of(graph.model, given), Progress(progress)
+    return _announced(Fit(fitting.fit(graph, settings, reporter, any_seed=seed is None)), reporter)
 
 
 def load(path: PathLike) -> Fit:
@@ -243,7 +242,7 @@ def simulate(
     `parameters` replaces some of the true values.
     """
     from zoo.inference import simulation
-    from zoo.inference.sampler.sampling import check_count, new_seed
+    from zoo.inference.sampler.settings import check_count, new_seed
 
     seed = new_seed() if seed is None else seed
     check_count("seed", seed, 0)

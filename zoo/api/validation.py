@@ -32,8 +32,6 @@ if TYPE_CHECKING:
 
 UNITS = ("date", "cell", "series", "bank", "future")
 EVIDENCE = "evidence"
-LOW_RANK_TUNE = 200
-"""With less warm-up than this, low-rank adaptation costs more gradients than it saves."""
 
 
 def labels_of(fits: Mapping[str, Fit]) -> dict[str, Any]:
@@ -125,7 +123,7 @@ def _by_evidence(
     """The table, and the cautions about it."""
     from zoo.evaluation.evidence.bayes_factors import weigh
     from zoo.inference.graph import Graph
-    from zoo.inference.sampler.sampling import check_count
+    from zoo.inference.sampler.settings import check_count
 
     if seed is not None:
         check_count("seed", seed, 0)
@@ -177,7 +175,7 @@ def compare(
 
 
 def runner_of(progress: bool, scheduler: str | None, workers: int | None) -> Runner:
-    from zoo.inference.sampler.sampling import check_count
+    from zoo.inference.sampler.settings import check_count
 
     check_count("workers", workers := available_cores() if workers is None else workers, 1)
     return Runner(Progress(progress), workers, scheduler)
@@ -185,7 +183,7 @@ def runner_of(progress: bool, scheduler: str | None, workers: int | None) -> Run
 
 def fitted_of(fit: Fit) -> "Fitted":
     from zoo.evaluation.scores import Fitted
-    from zoo.inference.sampler.sampling import Settings
+    from zoo.inference.sampler.settings import Settings
     from zoo.inference.tasks.refit import Problem
 
     require_draws(fit.tree)
@@ -213,7 +211,7 @@ def cross_validate(
     Dask address; otherwise `workers` local processes share the refits.
     """
     from zoo.evaluation import future, scores
-    from zoo.inference.sampler.sampling import check_count
+    from zoo.inference.sampler.settings import check_count
 
     named = modelling.name_fits(fits)
     if not named:
@@ -286,7 +284,7 @@ def calibrate(
     the same seed adds to a shorter one.
     """
     from zoo.evaluation import calibration
-    from zoo.inference.sampler.sampling import Settings, check_count
+    from zoo.inference.sampler.settings import Settings, check_count
     from zoo.inference.tasks.refit import Problem
 
     check_count("replicates", replicates, 2)
@@ -306,8 +304,6 @@ def calibrate(
         "cores": 1,
         "paths": 200,
     }
-    if tune < LOW_RANK_TUNE:
-        chosen["adaptation"] = "diag"
     if target_accept is not None:
         chosen["target_accept"] = target_accept
     problem = Problem(

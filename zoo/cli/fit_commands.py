@@ -29,8 +29,8 @@ from zoo.cli.common import (
 )
 from zoo.support.errors import InputError
 
-Draws = Annotated[int | None, Option(help="Draws per chain. Mostly 1000.")]
-Tune = Annotated[int | None, Option(help="Warm-up steps per chain. Mostly 600.")]
+Draws = Annotated[int | None, Option(help="Draws per chain. By default, as many as are needed.")]
+Tune = Annotated[int | None, Option(help="Warm-up steps per chain. Mostly 250.")]
 Chains = Annotated[int | None, Option(help="Default 4.")]
 
 

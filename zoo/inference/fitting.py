@@ -3,7 +3,9 @@
 import json
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, replace
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -13,14 +15,19 @@ from zoo.inference import paths, store
 from zoo.inference.graph import BREAK_PLACE, OBSERVED, Graph
 from zoo.inference.robust_errors import OUTLIER_TERMS
 from zoo.inference.sampler import outliers, rivals, sampling
-from zoo.inference.sampler.diagnostics import MIN_ESS, diagnose
+from zoo.inference.sampler.chains.checkpoint import Checkpoint
+from zoo.inference.sampler.chains.rounds import FULL, Goal
+from zoo.inference.sampler.diagnostics import MAX_RHAT, MIN_ESS, diagnose, mixing
 from zoo.inference.sampler.memory import check_memory
 from zoo.inference.sampler.progress import Progress
+from zoo.inference.sampler.settings import Settings
 from zoo.inference.store import with_parameters
+from zoo.inference.tasks import fingerprint
 from zoo.models import identification
 from zoo.models.base import Model
 from zoo.models.options import option_values
 from zoo.support.errors import InputError
+from zoo.support.release import release_hash
 
 FEWEST_ADMITTED = 10
 
@@ -51,13 +58,58 @@ def check_identified(model: Model) -> None:
         )
 
 
-def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.DataTree:
-    """Sample, draw the paths, and gather everything that the fit file holds."""
+def _checkpoint(graph: Graph, settings: Settings, any_seed: bool) -> Checkpoint:
+    model = graph.model  # as it is before its outliers are settled
+
+    def name() -> str:
+        own = replace(settings, cores=1, seed=0 if any_seed else settings.seed)
+        parts = release_hash(), fingerprint.of_results(model, graph.priors), own, any_seed
+        return sha256(repr(parts).encode()).hexdigest()
+
+    return Checkpoint(name)
+
+
+def headline_shortfall(tree: xr.DataTree, paths_wanted: int) -> float:
+    """How many times as many draws the parts need: their average, and their value at the peak and
+    on the last date. Only the draws with a path count, so with few paths nothing is asked."""
+    if paths_wanted < 2 * MIN_ESS:
+        return 0.0
+    fitted, of_chain = tree["components"].to_dataset(), tree["paths"]["of_chain"].values
+    peak = int(np.argmax(fitted["total"].fillna(0).sum("tenor").values))
+    parts = fitted["parts"].fillna(0).sum("tenor", skipna=False)
+    chosen = [parts.mean("date"), parts.isel(date=-1), parts.isel(date=peak)]
+    values = np.concatenate([part.values for part in chosen], axis=1)
+    values = values[:, np.ptp(values, axis=0) > 0]
+    chains = [values[of_chain == chain] for chain in np.unique(of_chain)]
+    if (length := min(map(len, chains))) < FEWEST_ADMITTED or not values.size:
+        return 0.0
+    alike = np.array([paths.evenly_spaced(own, length) for own in chains])
+    labels = {"quantity": np.arange(values.shape[1])}
+    found = mixing(xr.Dataset({"parts": (("chain", "draw", "quantity"), alike)}, labels))
+    return Goal(MAX_RHAT, MIN_ESS, False).shortfall(found)
+
+
+def fit(
+    graph: Graph,
+    settings: Settings,
+    progress: Progress,
+    *,
+    any_seed: bool = False,
+    earlier: np.ndarray | None = None,
+) -> xr.DataTree:
+    """Sample, draw the paths, and gather everything that the fit file holds.
+
+    A like fit that was killed is resumed: with `any_seed`, whatever its seed was.
+    `earlier` is as for `sampling.sample`.
+    """
     model = graph.model
     if not graph.sampled:
         raise InputError("every parameter's prior is Fixed, so nothing can be sampled. Free one.")
     check_identified(model)
     check_memory(graph, settings)
+    checkpoint = _checkpoint(graph, settings, any_seed) if earlier is None else None
+    if resumed := checkpoint and checkpoint.load():
+        settings = replace(settings, seed=resumed.rounds.chains.settings.seed)
     cells = int(model.observed.count())
     label = "simulated " if model.panel.simulated else ""
     progress.say(
@@ -68,19 +120,31 @@ def fit(graph: Graph, settings: sampling.Settings, progress: Progress) -> xr.Dat
         progress.say(f"Note: {note}")
     progress.say("Compiling (slow only the first time)...")
 
-    started = time.perf_counter()
-    sampled = sampling.sample(graph, settings, progress)
-    sampled.seconds["compile_and_sample"] = time.perf_counter() - started
-    bare = xr.DataTree.from_dict({"posterior": sampled.draws, "sample_stats": sampled.statistics})
-    with store.rescuing(bare, model.name):
-        return finish(graph, settings, sampled, progress)
+    if resumed:
+        progress.say(f"Resuming a fit that stopped after {resumed.rounds.done} draws a chain.")
+
+    stages = sampling.in_stages(graph, settings, progress, None, earlier, FULL, checkpoint, resumed)
+    sampled: sampling.Sampled | None = next(stages)
+    while sampled:
+        sampled.seconds["compile_and_sample"] = sum(sampled.seconds.values())
+        groups = {"posterior": sampled.draws, "sample_stats": sampled.statistics}
+        with store.rescuing(xr.DataTree.from_dict(groups), model.name):
+            tree, sampled = finish(graph, settings, sampled, progress), None
+            shortfall = headline_shortfall(tree, settings.paths) if settings.in_rounds else 0
+        if shortfall > 1:
+            with suppress(StopIteration):
+                sampled = stages.send(shortfall)
+    if checkpoint:
+        checkpoint.discard()
+    return tree
 
 
 def finish(
-    graph: Graph, settings: sampling.Settings, sampled: sampling.Sampled, progress: Progress
+    graph: Graph, settings: Settings, sampled: sampling.Sampled, progress: Progress
 ) -> xr.DataTree:
     """All that follows the sampling: paths, pointwise terms, the verdict and the records."""
-    model, (draws, statistics, search, seconds) = graph.model, sampled
+    model, (draws, statistics, search, seconds, notes, known) = graph.model, sampled
+    settings = replace(settings, draws=draws.sizes["draw"])
     started = time.perf_counter()
     posterior = paths.Posterior(graph, draws, settings.seed, settings.cores, progress)
     one_step, leave_one_out, admitted = posterior.survey()
@@ -95,7 +159,8 @@ def finish(
         )
         if BREAK_PLACE in draws:
             found = rivals.with_dates(found, search, draws[BREAK_PLACE].values)
-    findings = found.notes + conditioning + outliers.notes(posterior) + model.findings(joint)
+    findings = [*notes, *found.notes, *conditioning, *outliers.notes(posterior)]
+    findings += model.findings(joint)
     lacking = model.lacking()
     constants = model.panel.to_xarray().rename(series="column").to_dataset()
     constants[store.FIRST_STATE] = posterior.first_state_prior()
@@ -115,7 +180,7 @@ def finish(
             "components": components.assign(lacking=lacking),
         }
     )
-    diagnostics = replace(diagnose(tree, model.tolerated_divergences), **found.verdict)
+    diagnostics = replace(diagnose(tree, model.tolerated_divergences, known), **found.verdict)
     seconds["rest"] = time.perf_counter() - started
     records: Mapping[str, Any] = {
         "options": option_values(model.options),

@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -215,12 +215,42 @@ def _worst(statistic: xr.Dataset, sign: int) -> tuple[float, str]:
     return found[int(np.argmax([sign * value for value, _ in found]))]
 
 
-def diagnose(tree: xr.DataTree, tolerated_divergences: float = 0.0) -> Diagnostics:
+class Mixing(NamedTuple):
+    """The first fields of `Diagnostics`."""
+
+    rhat: float
+    rhat_at: str
+    ess_bulk: float
+    ess_bulk_at: str
+    ess_tail: float
+    ess_tail_at: str
+
+    @property
+    def slowest(self) -> str:
+        return self.ess_bulk_at if self.ess_bulk <= self.ess_tail else self.ess_tail_at
+
+    def __str__(self) -> str:
+        return f"R-hat is {self.rhat:.3f} and the ESS {min(self.ess_bulk, self.ess_tail):.0f}"
+
+
+def mixing(posterior: xr.Dataset) -> Mixing:
     import arviz as az
 
-    posterior = tree["posterior"].to_dataset()
     # Where a user fixes priors, some entries of a derived quantity can be constants.
     varies = posterior.max(["chain", "draw"]) > posterior.min(["chain", "draw"])
+    with np.errstate(invalid="ignore"):
+        rhat = None if posterior.sizes["chain"] == 1 else az.rhat(posterior).where(varies, 1.0)
+    return Mixing(
+        *((np.nan, "every parameter") if rhat is None else _worst(rhat, 1)),
+        *_worst(az.ess(posterior, method="bulk"), -1),
+        *_worst(az.ess(posterior, method="tail", prob=(0.05, 0.95)), -1),
+    )
+
+
+def diagnose(
+    tree: xr.DataTree, tolerated_divergences: float = 0.0, known: Mixing | None = None
+) -> Diagnostics:
+    """`known` is the posterior's `mixing`, if that has been computed."""
     diverging = tree["sample_stats"]["diverging"]
     try:
         loo = psis_loo(tree)
@@ -228,13 +258,8 @@ def diagnose(tree: xr.DataTree, tolerated_divergences: float = 0.0) -> Diagnosti
     except InputError:
         k, limit = xr.full_like(tree["log_likelihood"].to_dataset()["date"], np.inf, float), 0.0
     high = k.sortby(-k).where(lambda k: k > limit, drop=True)
-    single = posterior.sizes["chain"] == 1
-    with np.errstate(invalid="ignore"):
-        rhat = None if single else az.rhat(posterior).where(varies, 1.0)
     return Diagnostics(
-        *((np.nan, "every parameter") if rhat is None else _worst(rhat, 1)),
-        *_worst(az.ess(posterior, method="bulk"), -1),
-        *_worst(az.ess(posterior, method="tail", prob=(0.05, 0.95)), -1),
+        *(known or mixing(tree["posterior"].to_dataset())),
         divergences=int(diverging.sum()),
         draws=diverging.size,
         pareto_k=float(k.max()),

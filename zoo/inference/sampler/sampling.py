@@ -1,93 +1,34 @@
 """Draw the parameters by NUTS, with nutpie or with PyMC's own sampler."""
 
 import itertools
-import secrets
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
-from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import nutpie
 import pymc as pm
 import xarray as xr
-from nutpie.compiled_pyfunc import from_pyfunc
 from threadpoolctl import threadpool_limits
 
 from zoo.inference import store
 from zoo.inference.graph import Graph
-from zoo.inference.sampler import charts, jumps, starts
+from zoo.inference.sampler import charts, outliers, starts
+from zoo.inference.sampler.chains.checkpoint import Checkpoint
+from zoo.inference.sampler.chains.jumps import JumpingChains
+from zoo.inference.sampler.chains.nuts import STATISTICS
+from zoo.inference.sampler.chains.pooled import Chains, Drawn, Work
+from zoo.inference.sampler.chains.rounds import FULL, Goal, Rounds
 from zoo.inference.sampler.density import Density
+from zoo.inference.sampler.diagnostics import Mixing, mixing
 from zoo.inference.sampler.progress import Progress
 from zoo.inference.sampler.search import Search, find_modes
+from zoo.inference.sampler.settings import Settings
 from zoo.inference.sampler.starts import Start
 from zoo.statespace.kernels.compiled import Array
-from zoo.support.cores import available_cores
-from zoo.support.errors import InputError, unknown
-
-SAMPLERS = ("nutpie", "pymc")
-# One vocabulary for both samplers: PyMC's, which ArviZ expects.
-STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "lp": "logp",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "tree_depth": "depth",
-    "acceptance_rate": "mean_tree_accept",
-    "reached_max_treedepth": "maxdepth_reached",
-}
-
-
-def new_seed() -> int:
-    return secrets.randbelow(2**31)
-
-
-def check_count(name: str, value: Any, least: int) -> None:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) < 2**63
-    ):
-        raise InputError(f"{name} is {value!r}. Give a whole number, {least} or more.")
-
-
-@dataclass(frozen=True)
-class Settings:
-    """`draws` and `tune` are per chain. `paths` is how many draws in all get a state path."""
-
-    draws: int = 1000
-    tune: int = 600
-    chains: int = 4
-    paths: int = 1000
-    seed: int = field(default_factory=new_seed)
-    target_accept: float = 0.85
-    sampler: str = "nutpie"
-    cores: int = field(default_factory=available_cores)
-    # These two are a model's to set.
-    thin: int = 1
-    adaptation: str = "low_rank"
-
-    @property
-    def iterations(self) -> int:
-        """After tuning, per chain. One in `thin` is kept."""
-        return self.draws * self.thin
-
-    def __post_init__(self) -> None:
-        least = {"draws": 10, "tune": 10, "chains": 1, "paths": 10, "seed": 0, "cores": 1}
-        for name, smallest in least.items():
-            check_count(name, getattr(self, name), smallest)
-            object.__setattr__(self, name, int(getattr(self, name)))
-        if not 0 < self.target_accept < 1:
-            raise InputError(
-                f"target_accept is {self.target_accept}. Give a number between 0 and 1."
-            )
-        if self.sampler not in SAMPLERS:
-            raise unknown("sampler", self.sampler, SAMPLERS)
 
 
 class Sampled(NamedTuple):
@@ -95,6 +36,19 @@ class Sampled(NamedTuple):
     statistics: xr.Dataset
     search: Search | None
     seconds: dict[str, float]  # of each stage
+    notes: tuple[str, ...] = ()
+    mixing: Mixing | None = None
+
+
+@dataclass
+class Unfinished:
+    """All that a run needs to go on. The search is without its density, which is made again."""
+
+    rounds: Rounds
+    search: Search | None
+    searched_pilot: bool
+    outlier_terms: xr.DataArray | None
+    seconds: dict[str, float] = field(default_factory=dict)
 
 
 def _starts(
@@ -125,116 +79,170 @@ def _starts(
     return found, search
 
 
-def sample(
-    graph: Graph, settings: Settings, progress: Progress, density: Density | None = None
-) -> Sampled:
-    clock = [time.perf_counter()]
-    density = density or Density(graph)
-    density(density.centre)
-    clock.append(time.perf_counter())
-    run: Callable[..., tuple[Array, xr.Dataset]] = (
-        _nutpie if settings.sampler == "nutpie" else _pymc
-    )
+def _starts_from(density: Density, earlier: Array, chains: int) -> list[Start]:
+    """Each chain's last point of finite density. Any outliers are settled anew."""
+    found = []
+    for own in itertools.islice(itertools.cycle(earlier), chains):
+        finite = (point for point in own[::-1] if np.isfinite(density(point)[0]))
+        if (point := next(finite, None)) is None:
+            return []
+        found.append(Start(point))
+    if density.is_wave.any():
+        outliers.discount(density, found[0].point)
+    return found
+
+
+@contextmanager
+def _working(
+    density: Density, settings: Settings, progress: Progress, label: str, iterations: int
+) -> Iterator[Work]:
+    done, stopped, pool = itertools.count(1), threading.Event(), ThreadPoolExecutor(settings.cores)
+    total = max(settings.chains * iterations, 1)
+
+    def checked(point: Array) -> tuple[float, Array]:
+        if stopped.is_set():
+            raise InterruptedError
+        return density(point)
+
     # Chains already fill the cores, and BLAS threads would only compete with them.
+    with threadpool_limits(1), (progress if label else Progress(False)).bar(label, total) as update:
+        try:
+            yield Work(density, pool.map, lambda: update(min(next(done), total)), checked)
+        finally:
+            stopped.set()  # on Ctrl-C, or when one chain fails
+            pool.shutdown(cancel_futures=True)
+
+
+def _begin(
+    graph: Graph, density: Density, settings: Settings, progress: Progress, earlier: Array | None
+) -> tuple[Chains, Search | None, dict[str, float]]:
+    """Chains that are warm, the search, and the seconds that each took."""
+    started, first_points, search = time.perf_counter(), [], None
     with threadpool_limits(1):
-        first_points, search = _starts(graph, density, settings, progress)
-        density = density.with_data_of(graph)  # with the outliers that the search settled
+        if earlier is not None and not density.is_date.any():
+            first_points = _starts_from(density, earlier, settings.chains)
+        if not first_points:
+            earlier, (first_points, search) = None, _starts(graph, density, settings, progress)
+        density = density.with_data_of(graph)  # with the outliers that were settled
+        chains = Chains(first_points, settings)
         if search and density.is_date.any():
             progress.say("Climbing to the posterior's peak for each date of the break...")
             by_date, axes = charts.survey(density, search.modes[0], settings.cores)
             search = replace(search, date_masses=np.array([chart.log_mass for chart in by_date]))
-            run = partial(_jumping, by_date, axes)
-        clock.append(time.perf_counter())
-        with progress.bar(
-            "Sampling", settings.chains * (settings.tune + settings.iterations)
-        ) as update:
-            points, found = run(graph, density, first_points, settings, update)
-    stages = np.diff([*clock, time.perf_counter()]).tolist()
-    seconds = dict(zip(("compile", "search", "sample"), stages, strict=True))
+            chains = JumpingChains(density, by_date, axes, settings)
+    searched = time.perf_counter()
+    label = "Warming up" if earlier is None else ""
+    with _working(density, settings, progress, label, settings.tune) as work:
+        if earlier is None:
+            chains.warm_up(work)
+        else:
+            chains.take_over(work, earlier)
+    return chains, search, {"search": searched - started, "sample": time.perf_counter() - searched}
+
+
+def in_stages(
+    graph: Graph,
+    settings: Settings,
+    progress: Progress,
+    density: Density | None = None,
+    earlier: Array | None = None,
+    goal: Goal = FULL,
+    checkpoint: Checkpoint | None = None,
+    resumed: Unfinished | None = None,
+) -> Generator[Sampled, float, None]:
+    """Yields once the parameters have converged, or cannot. A caller that needs more draws for its
+    own results sends how many times as many, and gets them if that is feasible."""
+    started = time.perf_counter()
+    density = density or Density(graph)
+    density(density.centre)
+    seconds = {"compile": time.perf_counter() - started}
+    if settings.sampler == "pymc" and not density.is_date.any():
+        yield _by_pymc(graph, density, settings, progress, seconds)
+        return
+    if (state := resumed) is None:
+        chains, search, spent = _begin(graph, density, settings, progress, earlier)
+        is_pilot = search is not None and search.density.graph is not graph
+        bare = search and replace(search, density=None)  # type: ignore[arg-type]
+        state = Unfinished(Rounds(chains, goal), bare, is_pilot, graph.model.outlier_terms, spent)
+    else:
+        if state.outlier_terms is not None:
+            graph.discount(state.outlier_terms.values)
+        searched = density.with_data_of(graph)
+        if state.searched_pilot:
+            searched = Density(Graph(graph.model.pilot(), graph.priors))
+        search = state.search and replace(state.search, density=searched)
+    density, rounds = density.with_data_of(graph), state.rounds
+
+    def keep() -> None:
+        if checkpoint:
+            checkpoint.keep(state)
+
+    keep()
+    while True:
+        started, plan, found = time.perf_counter(), "", None
+        with _working(density, settings, progress, "Sampling", rounds.wanted - rounds.done) as work:
+            drawn = rounds.complete(work, keep)
+        draws, statistics = _labelled(density, drawn, settings.thin)
+        if settings.in_rounds:
+            with _working(density, settings, progress, "", 0) as work:
+                found = mixing(draws)
+                plan = rounds.review(work, found, graph.model.tolerated_divergences)
+        state.seconds["sample"] += time.perf_counter() - started
+        if not plan:
+            notes = (rounds.gave_up,) if rounds.gave_up else ()
+            spent = seconds | state.seconds
+            shortfall = yield Sampled(draws, statistics, search, spent, notes, found)
+            if rounds.gave_up or not settings.in_rounds or not rounds.extend(shortfall):
+                return
+            plan = f"The bands need more draws. Going on to {rounds.wanted} a chain."
+        progress.say(plan)
+
+
+def sample(
+    graph: Graph,
+    settings: Settings,
+    progress: Progress,
+    density: Density | None = None,
+    earlier: Array | None = None,
+    goal: Goal = FULL,
+) -> Sampled:
+    """`earlier` are points (chain, draw, position) of a posterior much like this one. They take the
+    place of the search for modes and of most of the warm-up, unless a break's date is sampled."""
+    with closing(in_stages(graph, settings, progress, density, earlier, goal)) as stages:
+        return next(stages)
+
+
+def _labelled(density: Density, drawn: Drawn, thin: int) -> tuple[xr.Dataset, xr.Dataset]:
+    """The posterior and the sampler's statistics, with one iteration in `thin`."""
+    points, found = drawn
+    raw = xr.Dataset({"unconstrained": (("chain", "draw", "position"), points)})
+    with store.rescuing(xr.DataTree.from_dict({"posterior": raw}), density.graph.model.name):
+        draws = density.constrain(points[:, ::thin])
+        kept = {name: found[name][:, ::thin] for name in STATISTICS}
+        # A divergence counts even if its own draw is not kept.
+        kept["diverging"] = found["diverging"].reshape(len(points), -1, thin).any(axis=-1)
+        statistics = {name: (("chain", "draw"), values) for name, values in kept.items()}
+        return draws, xr.Dataset(statistics, {dim: draws[dim] for dim in ("chain", "draw")})
+
+
+def _by_pymc(
+    graph: Graph,
+    density: Density,
+    settings: Settings,
+    progress: Progress,
+    seconds: dict[str, float],
+) -> Sampled:
+    started = time.perf_counter()
+    with threadpool_limits(1):
+        first_points, search = _starts(graph, density, settings, progress)
+        searched, total = time.perf_counter(), settings.tune + settings.iterations
+        with progress.bar("Sampling", settings.chains * total) as update:
+            drawn = _pymc(graph, density, first_points, settings, update)
+    points = drawn.points
     if points.shape[:2] != (settings.chains, settings.iterations) or np.isnan(points).any():
         raise KeyboardInterrupt  # PyMC swallows it, and returns what it has
-    raw = xr.Dataset({"unconstrained": (("chain", "draw", "position"), points)})
-    with store.rescuing(xr.DataTree.from_dict({"posterior": raw}), graph.model.name):
-        draws = density.constrain(points[:, :: settings.thin])
-        return Sampled(draws, _statistics(found, settings), search, seconds)
-
-
-def _statistics(found: xr.Dataset, settings: Settings) -> xr.Dataset:
-    named = {name: found[name if name in found else other] for name, other in STATISTICS.items()}
-    statistics = xr.Dataset(named).thin(draw=settings.thin).drop_attrs()
-    # A divergence counts even if its own draw is not kept.
-    blocks = named["diverging"].values.reshape(settings.chains, settings.draws, settings.thin)
-    statistics["diverging"] = (("chain", "draw"), blocks.any(axis=-1))
-    return statistics.assign_coords(draw=np.arange(settings.draws))
-
-
-def _jumping(
-    by_date: list[charts.Chart],
-    axes: Array,
-    _graph: Graph,
-    density: Density,
-    _first_points: list[Start],
-    settings: Settings,
-    update: Callable[[int], None],
-) -> tuple[Array, xr.Dataset]:
-    return jumps.sample(density, by_date, axes, settings, update)
-
-
-def _nutpie(
-    _graph: Graph,
-    density: Density,
-    first_points: list[Start],
-    settings: Settings,
-    update: Callable[[int], None],
-) -> tuple[Array, xr.Dataset]:
-    """One run per chain: nutpie cannot otherwise give each chain a start of its own."""
-    seeds = np.random.SeedSequence(settings.seed).generate_state(settings.chains).tolist()
-    finished, stopped = [0] * settings.chains, threading.Event()
-
-    def run_chain(chain: int) -> xr.DataTree:
-        start = first_points[chain]
-
-        def logp(position: Array) -> tuple[float, Array]:
-            if stopped.is_set():
-                raise InterruptedError
-            value, gradient = density(start.at(position))
-            return value, start.along_axes(gradient)
-
-        def report(progress: list[Any]) -> None:
-            finished[chain] = progress[0].finished_draws
-            update(sum(finished))
-
-        model = from_pyfunc(
-            len(density.centre),
-            make_logp_fn=lambda: logp,
-            make_expand_fn=lambda *_: lambda position: {"point": start.at(position)},
-            expanded_dtypes=[np.dtype("float64")],
-            expanded_shapes=[density.centre.shape],
-            expanded_names=["point"],
-            make_initial_point_fn=lambda _: np.zeros_like(start.point),
-        )
-        return nutpie.sample(
-            model,
-            draws=settings.iterations,
-            tune=settings.tune,
-            chains=1,
-            seed=seeds[chain],
-            target_accept=settings.target_accept,
-            adaptation=settings.adaptation,
-            save_warmup=False,
-            progress_bar=False,
-            progress_callback=report,
-        )
-
-    pool = ThreadPoolExecutor(settings.cores)
-    try:
-        traces = list(pool.map(run_chain, range(settings.chains)))
-    finally:
-        stopped.set()  # on Ctrl-C, or when one chain fails
-        pool.shutdown(cancel_futures=True)
-    points = np.concatenate([trace["posterior"]["point"].values for trace in traces])
-    found = xr.concat([trace["sample_stats"].to_dataset() for trace in traces], "chain")
-    return points, found.assign_coords(chain=np.arange(settings.chains))
+    seconds |= {"search": searched - started, "sample": time.perf_counter() - searched}
+    return Sampled(*_labelled(density, drawn, settings.thin), search, seconds)
 
 
 def _pymc(
@@ -243,7 +251,7 @@ def _pymc(
     first_points: list[Start],
     settings: Settings,
     update: Callable[[int], None],
-) -> tuple[Array, xr.Dataset]:
+) -> Drawn:
     done = itertools.count(1)
     trace = pm.sample(
         model=graph.pymc,
@@ -263,4 +271,4 @@ def _pymc(
     )
     values = [trace["posterior"][name].values for name in density.by_name(density.centre)]
     points = np.concatenate([value.reshape(*value.shape[:2], -1) for value in values], axis=-1)
-    return points, trace["sample_stats"].to_dataset()
+    return Drawn(points, {name: trace["sample_stats"][name].values for name in STATISTICS})

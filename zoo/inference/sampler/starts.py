@@ -66,13 +66,6 @@ class Start(NamedTuple):
     point: Array
     axes: Array | None = None
 
-    def at(self, position: Array) -> Array:
-        """The point, or points, at a position in the chain's own coordinates."""
-        return self.point + (position if self.axes is None else position @ self.axes.T)
-
-    def along_axes(self, gradient: Array) -> Array:
-        return gradient if self.axes is None else gradient @ self.axes
-
 
 def _curvature(density: Density, point: Array, among: Array) -> Array:
     """The Hessian of minus the log density in some coordinates, by differences of the gradient."""

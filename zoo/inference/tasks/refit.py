@@ -10,8 +10,10 @@ from zoo.inference.graph import Graph
 from zoo.inference.paths import Posterior
 from zoo.inference.priors import Priors
 from zoo.inference.sampler import sampling
+from zoo.inference.sampler.chains.rounds import ROUGH
 from zoo.inference.sampler.density import Density
 from zoo.inference.sampler.progress import Progress
+from zoo.inference.sampler.settings import Settings
 from zoo.inference.tasks import fingerprint
 from zoo.models.base import Model
 from zoo.statespace.kernels.compiled import Array
@@ -28,7 +30,7 @@ class Problem:
 
     model: Model
     priors: Priors
-    settings: sampling.Settings
+    settings: Settings
 
     def structure(self, graph: Graph | None = None) -> str:
         """Names all but the observed values: the same for problems that share compiled code."""
@@ -65,7 +67,7 @@ class Problem:
             _last_compiled.clear()
             _last_compiled[structure] = Density(graph)
         density = _last_compiled[structure].with_data_of(graph)
-        draws, statistics, *_ = sampling.sample(graph, self.settings, quiet, density)
+        draws, statistics, *_ = sampling.sample(graph, self.settings, quiet, density, goal=ROUGH)
         free = draws[[variable.name for variable in graph.pymc.free_RVs]]
         rhat = (
             max(float(v.max()) for v in az.rhat(free).values())

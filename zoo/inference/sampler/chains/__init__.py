@@ -1,0 +1,1 @@
+"""The Markov chains: how they move, what they learn in warm-up, and when they stop."""
