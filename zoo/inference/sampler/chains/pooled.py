@@ -184,7 +184,7 @@ class Chains:
             chain.keep_last(_RETUNING // 2)
 
     def retune(self, work: Work) -> None:
-        """Treat the draws so far as more warm-up."""
+        """Learn again, from the latest draws."""
         self._learn(work)
         self._tune_step(work, _RETUNING)
 

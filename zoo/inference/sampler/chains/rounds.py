@@ -117,6 +117,8 @@ class Rounds:
         if shortfall <= 1:
             return ""
         if self.extend(shortfall):
+            if shortfall > _GROWTH[1]:  # the draws so far stay: each round is a valid chain
+                chains.retune(work)
             return f"{state}. Going on to {self.wanted}."
         self.gave_up = (
             f"{state}. Sampling stopped there, because {found.slowest} moves so slowly that a "
