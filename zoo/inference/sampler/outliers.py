@@ -15,7 +15,7 @@ import pandas as pd
 from zoo.inference.graph import Evaluator
 from zoo.inference.paths import Posterior, evenly_spaced
 from zoo.inference.sampler.density import Density
-from zoo.inference.sampler.starts import ascend, rough_basis, stride
+from zoo.inference.sampler.starts import as_basis, ascend, stride
 from zoo.statespace.kernels.compiled import Array
 from zoo.support.errors import InputError
 
@@ -60,6 +60,7 @@ class _Settling:
     def __init__(self, density: Density, point: Array, chance: float, width: float) -> None:
         self.density, self.point, self.runs = density, point, set[Run]()
         self.y, self.evaluate = density.graph.model.observed.values, Evaluator(density.graph)
+        self.axes: Array | None = None
         self.start, self.each = np.log(chance), np.log(_GOES_ON / width)
 
     def terms(self, runs: set[Run]) -> Array:
@@ -76,8 +77,8 @@ class _Settling:
     def climb(self) -> Any:
         """To the peak for the present runs. Returns the system there."""
         self.density = self.discounting(self.runs)
-        self.point = ascend(self.density, self.point, 0.1)
-        self.height, self.basis = self.density(self.point)[0], rough_basis(self.density, self.point)
+        self.point, self.axes = ascend(self.density, self.point, 0.1, self.axes)
+        self.height, self.basis = self.density(self.point)[0], as_basis(self.density, self.axes)
         draws = self.density.constrain(self.point[None, None])
         values = {name: draws[name].values[0] for name in self.density.graph.sampled}
         return self.evaluate(values)[0][0]

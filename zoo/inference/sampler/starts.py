@@ -79,10 +79,24 @@ def _axes(curvature: Array) -> Array:
     return vectors / np.sqrt(np.abs(values).clip(min=0.1))
 
 
-def _rough_curvature(density: Density, point: Array) -> Array:
-    """The waves are many, and their curvature is about the identity, so that stands in for it."""
+def _curvature_along(density: Density, point: Array, among: Array, axes: Array) -> Array:
+    """The same at half the cost. Along axes that suit the posterior, one side is exact enough."""
+    here, block = density(point)[1], np.ix_(among, among)
+    rows = np.array([here - density(point + 1e-5 * axis)[1] for axis in axes.T[among]]) / 1e-5
+    whitened, back = rows[:, among] @ axes[block], np.linalg.inv(axes[block])
+    return back.T @ (whitened + whitened.T) @ back / 2
+
+
+def _rough_curvature(density: Density, point: Array, axes: Array | None = None) -> Array:
+    """The waves are many, and their curvature is about the identity, so that stands in for it.
+
+    `axes` are those of a point nearby."""
     curvature, plain = np.eye(len(point)), ~density.is_wave
-    curvature[np.ix_(plain, plain)] = _curvature(density, point, plain)
+    curvature[np.ix_(plain, plain)] = (
+        _curvature(density, point, plain)
+        if axes is None
+        else _curvature_along(density, point, plain, axes)
+    )
     return curvature
 
 
@@ -92,10 +106,9 @@ def _rough_axes(density: Density, curvature: Array) -> Array:
     return axes
 
 
-def rough_basis(density: Density, point: Array) -> Any:
-    """Columns along which the posterior near the point is about a standard normal."""
-    basis = _rough_axes(density, _rough_curvature(density, point))
-    return sparse.csr_array(basis) if density.is_wave.any() else basis
+def as_basis(density: Density, axes: Array) -> Any:
+    """Rough axes in the form that is quickest to multiply by."""
+    return sparse.csr_array(axes) if density.is_wave.any() else axes
 
 
 def stride(density: Density, point: Array, basis: Any, iterations: int) -> tuple[Array, float]:
@@ -110,17 +123,27 @@ def stride(density: Density, point: Array, basis: Any, iterations: int) -> tuple
     return point + basis @ result.x, -result.fun
 
 
-def ascend(density: Density, point: Array, tolerance: float, *, hold_waves: bool = False) -> Array:
-    """Strides in rounds, each in coordinates whitened by the curvature where the last one ended."""
+def ascend(
+    density: Density,
+    point: Array,
+    tolerance: float,
+    axes: Array | None = None,
+    *,
+    hold_waves: bool = False,
+) -> tuple[Array, Array]:
+    """Strides in rounds, each in coordinates whitened by the curvature where the last one ended.
+
+    Returns the peak, and the last of those axes."""
     height = density(point)[0]
     for _ in range(_ROUNDS):
-        basis = rough_basis(density, point)
+        axes = _rough_axes(density, _rough_curvature(density, point, axes))
+        basis = as_basis(density, axes)
         basis = basis[:, ~density.is_wave] if hold_waves else basis
         iterations = 120 if density.is_wave.any() and not hold_waves else 60
         last, (point, height) = height, stride(density, point, basis, iterations)
         if height - last < tolerance:
             break
-    return point
+    return point, np.asarray(axes)
 
 
 def _mode(density: Density, point: Array, curvature: Array, axes: Array) -> Mode:
@@ -129,15 +152,16 @@ def _mode(density: Density, point: Array, curvature: Array, axes: Array) -> Mode
 
 def climb(density: Density, point: Array) -> Mode:
     """To the nearest peak. Where there are waves, its axes are rough until it is `sharpened`."""
+    axes = None
     if density.is_wave.any():  # they would bend to the misfit of a far start, and stay bent
-        point = ascend(density, point, 5.0, hold_waves=True)
-    point = ascend(density, point, 0.01)
-    curvature = _rough_curvature(density, point)
+        point, axes = ascend(density, point, 5.0, hold_waves=True)
+    point, axes = ascend(density, point, 0.01, axes)
+    curvature = _rough_curvature(density, point, axes)
     return _mode(density, point, curvature, _rough_axes(density, curvature))
 
 
 def sharpened(density: Density, mode: Mode) -> Mode:
     """The mode on this density, whose data may differ a little, with its true curvature."""
-    point = ascend(density, mode.point, 0.01)
-    curvature = _curvature(density, point, np.ones(len(point), bool))
+    point, axes = ascend(density, mode.point, 0.01)
+    curvature = _curvature_along(density, point, np.ones(len(point), bool), axes)
     return replace(_mode(density, point, curvature, _axes(curvature)), hits=mode.hits)
