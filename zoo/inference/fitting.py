@@ -26,6 +26,7 @@ from zoo.inference.tasks import fingerprint
 from zoo.models import identification
 from zoo.models.base import Model
 from zoo.models.options import option_values
+from zoo.support import packing
 from zoo.support.errors import InputError
 from zoo.support.release import release_hash
 
@@ -180,6 +181,7 @@ def finish(
             "components": components.assign(lacking=lacking),
         }
     )
+    packing.round_large(tree)
     diagnostics = replace(diagnose(tree, model.tolerated_divergences, known), **found.verdict)
     seconds["rest"] = time.perf_counter() - started
     records: Mapping[str, Any] = {

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from zoo.support import packing
 from zoo.support.errors import InputError, ZooWarning
 from zoo.support.files import PathLike, atomic, cache_folder
 
@@ -34,7 +35,7 @@ def package_versions() -> dict[str, str]:
 
 def save(tree: xr.DataTree, path: PathLike) -> None:
     with atomic(path) as partial:
-        tree.to_netcdf(partial, engine="h5netcdf")
+        tree.to_netcdf(partial, engine="h5netcdf", encoding=packing.encodings(tree))
 
 
 @contextmanager
@@ -72,6 +73,7 @@ def load(path: PathLike) -> xr.DataTree:
         )
     if found is None or any(group not in tree.children for group in GROUPS):
         raise InputError(f"{path}: this NetCDF file is not a whole fit. Give one from `zoo fit`.")
+    packing.unpack(tree)
     return tree
 
 
