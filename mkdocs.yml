@@ -65,6 +65,7 @@ nav:
       - Misreporting: models/tvp.md
       - Nelson-Siegel: models/afns.md
       - Quadratic spreads: models/quadratic.md
+      - Monitoring spreads: models/spread-curve.md
       - Swap spreads: models/swap-spread.md
       - CDS intensities: models/cds-intensity.md
   - Use:

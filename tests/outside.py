@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import integrate, linalg
+from scipy import integrate, linalg, signal
 
 from zoo.support.files import bundled, read_toml
 
@@ -68,6 +68,28 @@ def tvp_panel(seed, persistence=0.9, crisis=5.0, weeks=104, banks=6):
     frame = pd.DataFrame(columns, pd.date_range("2007-01-05", periods=weeks, freq="7D"))
     frame.attrs["simulated"] = True
     return frame, 100 * liquidity, in_crisis
+
+
+def curve_panel(seed, weeks=150, crisis=3.0):
+    """Spreads that take in two factors at once, and proxies of those with AR(1) errors. All shocks
+    are times `crisis` for 15 weeks. Also returns the true liquidity (date, tenor) in basis points.
+    """
+    rng, years = np.random.default_rng(seed), np.array([1, 3, 6, 12]) / 12
+    scale = np.where(abs(np.arange(weeks) - weeks // 2) <= 7, crisis, 1.0)
+
+    def wandering(persistence, shock):
+        return signal.lfilter([1], [1, -persistence], shock * rng.normal(size=weeks))[:, None]
+
+    credit = wandering(0.98, 0.015 * scale) * (0.6 + 0.6 * years)
+    liquidity = wandering(0.96, 0.025 * scale) * -np.expm1(-years) / years
+    other = wandering(0.99, 0.012 * scale) + wandering(0.95, 0.012 * scale) * (years - 0.5)
+    spreads = 0.05 + 0.3 * years + credit + liquidity + other + 0.01 * rng.normal(size=(weeks, 4))
+    dates = pd.date_range("2019-01-04", periods=weeks, freq="7D")
+    frame = pd.DataFrame(spreads, dates, [f"spread:{months}m" for months in (1, 3, 6, 12)])
+    frame["proxy:credit"] = 80 + 300 * (credit[:, :1] + wandering(0.8, 0.005))
+    frame["proxy:liquidity"] = 0.01 * (liquidity[:, :1] + wandering(0.8, 0.01))
+    frame.attrs["simulated"] = True
+    return frame, 100 * liquidity
 
 
 @dataclass

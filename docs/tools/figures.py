@@ -17,6 +17,7 @@ SHOWN = {
     "tvp": ("tvp-misreporting", "3m", "mean quote minus OIS"),
     "afns": ("afns6", "3m", "interbank minus Treasury"),
     "quadratic": ("quadratic", "6m", "interbank minus OIS"),
+    "spread-curve": ("spread-curve", "3m", "interbank minus OIS"),
     "swap-spread": ("swap-spread", "10y", "swap minus Treasury"),
     "cds-intensity": ("cds-intensity", "12m", "interbank minus OIS"),
 }

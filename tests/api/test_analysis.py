@@ -16,15 +16,16 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::zoo.ZooWarning"),
 ]
 TVP = ["tvp-misreporting", "tvp-constant", "tvp-truthful"]
+SPREADS = ["spread-curve", "quadratic", "affine-spread"]
 PANELS = {
     "eur_cds": ["cds-intensity"],
-    "eur_spreads": ["quadratic", "affine-spread"],
-    "eur_spreads_2020": ["quadratic", "affine-spread"],
+    "eur_spreads": SPREADS,
+    "eur_spreads_2020": SPREADS,
     "usd_afns": ["afns6", "afns6-regime", "afns3"],
     "usd_afns_ois": ["afns7", "afns6", "afns6-regime", "afns3"],
-    "usd_cp_spreads_2019_2025": ["quadratic", "affine-spread"],
+    "usd_cp_spreads_2019_2025": SPREADS,
     "usd_libor_panel": TVP,
-    "usd_spreads_2020": ["quadratic", "affine-spread"],
+    "usd_spreads_2020": SPREADS,
     "usd_swaps": ["swap-spread"],
     "usd_treasury_1995_2025": ["afns3"],
 }

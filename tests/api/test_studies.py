@@ -172,6 +172,14 @@ def test_the_papers_studies_rebuild_the_real_panels(shared, study, panel):
             assert_allclose(ours[name], expected[name], atol=2e-4, err_msg=name)
 
 
+def test_the_monitoring_study_rebuilds_its_real_panel(shared):
+    plan = load_study("monitoring", shared("recent"))
+    expected = zoo.read_panel(shared("panels/usd_cp_spreads_2019_2025.csv")).frame
+    ours = build_panel(plan).frame.rename(columns={"proxy:liquidity:cip": "proxy:liquidity"})
+    assert_allclose(ours.loc[expected.index, expected.columns], expected, atol=2e-3)
+    assert [fit.model for fit in plan.fits] == ["spread-curve"]
+
+
 @pytest.mark.filterwarnings("ignore:.*of the study's span")
 def test_the_stored_study_of_format_1_still_builds():
     panel = zoo.read_panel(STORED / "study.toml")

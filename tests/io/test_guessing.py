@@ -242,3 +242,11 @@ def test_real_share_prices_and_term_premia_get_no_role(shared):
         "interbank:3m"
     ]
     assert not clear(shared("reference/acm_monthly.csv"))
+
+
+def test_a_second_proxy_is_offered_under_a_name_of_its_own(write):
+    file = write("a.csv", {"Liquidity stress index": 300, "Liquidity risk indicator": 3})
+    first, second = guess_series([file])
+    assert (first.series, first.doubt) == ("proxy:liquidity", "")
+    assert "spread-curve can take this one too" in second.doubt
+    assert second.confirmed("yes").series == "proxy:liquidity:liquidity_risk_indicator"

@@ -23,6 +23,7 @@ NEEDS = [
     ("afns7", "^(repo|ois)"),
     ("quadratic", "^proxy:credit"),
     ("affine-spread", "^proxy:liquidity"),
+    ("spread-curve", "^proxy:liquidity"),
     ("swap-spread", "^bond:(?!bbb)"),
     ("cds-intensity", "^cds"),
 ]

@@ -44,13 +44,17 @@ class Conclusion:
 
 
 def _groups(splits: Mapping[str, Split]) -> list[dict[str, Split]]:
-    """The fits that report one part of one spread, each cut to the dates that all identify."""
+    """The fits that report one part of one spread, each cut to the dates that all identify.
+
+    Changes from a base period are no rivals to levels, nor to changes from another.
+    """
     groups: list[tuple[xr.DataArray, dict[str, Split]]] = []
     for name, split in splits.items():
         total = split.at(split.tenor)[1]
         for i, (shared, group) in enumerate(groups):
             first, gap = next(iter(group.values())), abs(shared - total)
             is_alike = (first.component, first.tenor) == (split.component, split.tenor)
+            is_alike &= first.base_period == split.base_period
             if is_alike and gap.size and gap.max() <= _SAME_SPREAD_BP:
                 groups[i] = shared.sel(date=gap["date"]), group | {name: split}
                 break

@@ -116,8 +116,12 @@ def _choose(
     return list(chosen.values()), "\n".join(span), ""
 
 
+def _meets(guess: Guess, needs: Sequence[str]) -> bool:
+    return any({guess.role, guess.series} & set(need.split(" or ")) for need in needs)
+
+
 def _candidates(guesses: Sequence[Guess], needs: Sequence[str]) -> str:
-    fitting = [g for g in guesses if g.doubt and g.role and (g.role in needs or g.series in needs)]
+    fitting = [g for g in guesses if g.doubt and g.role and _meets(g, needs)]
     if not fitting:
         return ""
     return f" '{fitting[0].column}' may be {fitting[0].series}, but is left out. {fitting[0].doubt}"

@@ -149,7 +149,11 @@ class Fit:
         tenor = main_tenor(known) if tenor is None else _spelled_as_in(stored, tenor)
         if tenor not in known:
             raise unknown("tenor with an identified split", tenor, known)
-        return sense.Split(stored["parts"], total, self._headline(), tenor)
+        base, unidentified = self.tree.attrs.get("base_period", ""), self._unidentified()
+        return sense.Split(stored["parts"], total, self._headline(), tenor, base, unidentified)
+
+    def _unidentified(self) -> dict[str, str]:
+        return json.loads(self.tree.attrs.get("unidentified_parts", "{}"))
 
     def _findings(self, split: sense.Split) -> list[sense.Finding]:
         return sense.findings(split, scores_of(self.tree, self.priors), self._kind)
@@ -208,7 +212,16 @@ class Fit:
     def _labels(self) -> dict[str, Any]:
         """What must travel with every result."""
         simulated = int(self.tree.attrs["simulated"])
-        return {"model": self.model, "simulated": simulated, "converged": int(self.diagnostics.ok)}
+        labels = {
+            "model": self.model,
+            "simulated": simulated,
+            "converged": int(self.diagnostics.ok),
+        }
+        more = {
+            "base_period": self.tree.attrs.get("base_period"),
+            "unidentified": " and ".join(self._unidentified()),
+        }
+        return labels | {key: value for key, value in more.items() if value}
 
     def save(self, path: PathLike) -> None:
         """Write the fit as NetCDF. An existing file is replaced only once the new one is whole."""

@@ -155,6 +155,7 @@ def print_answers(answers: Iterable[object]) -> None:
 
 def emit(result: "pd.DataFrame | xr.Dataset", out: Path | None, title: str | None = None) -> None:
     """To a file, or else printed: as a table if it has a title, and as CSV if not."""
+    from zoo.report.cells import on_base
     from zoo.report.labels import with_warning
     from zoo.report.terminal import print_table
     from zoo.summaries.bands import to_table
@@ -168,4 +169,5 @@ def emit(result: "pd.DataFrame | xr.Dataset", out: Path | None, title: str | Non
         sys.stdout.write(csv_text(with_warning(table, result.attrs)))
     else:
         is_marked = title and result.attrs.get("simulated")
-        print_table(table, f"{title} (simulated data)" if is_marked else title)
+        title += " (simulated data)" if is_marked else ""
+        print_table(table, "; ".join(filter(None, [title, title and on_base(result.attrs)])))

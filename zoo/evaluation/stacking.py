@@ -21,6 +21,10 @@ def stack_bands(
         if name not in draws["component"]:
             listed = ", ".join(draws["component"].values[:-2])
             raise InputError(f"{model} has no component '{name}'. Choose from: {listed}.")
+    bases = {model: draws.attrs.get("base_period") for model, draws in components.items()}
+    if len(set(bases.values())) > 1:
+        kinds = (f"{m} has {f'changes from {b}' if b else 'levels'}" for m, b in bases.items())
+        raise InputError(f"{', and '.join(kinds)}, so their bands cannot be mixed. Leave one out.")
     shared = xr.align(*components.values(), exclude=["sample", "component"])
     marks = [
         draws[IDENTIFIED].reset_coords(drop=True) for draws in shared if IDENTIFIED in draws.coords
@@ -46,4 +50,5 @@ def stack_bands(
     mixture = own[0].copy(data=dict(mixed))
     whole = xr.concat([*own, mixture], "model").assign_coords(model=[*parts, STACKED])
     whole = whole.transpose("date", "tenor", "model")
+    whole.attrs.pop("unidentified", None)  # that is one model's
     return marked(whole, xr.concat(marks, "model").all("model")) if marks else whole

@@ -5,6 +5,7 @@ heights of cosine waves, which are independent under that law, and which the dat
 equally. The shortest waves are left out.
 """
 
+from collections.abc import Collection
 from typing import Any, Protocol
 
 import numpy as np
@@ -33,9 +34,9 @@ class Builder(Parameters, Protocol):
     def pooled(self, name: str, mean: Tensor, sd: Tensor, *dims: str, **more: Any) -> Tensor: ...
 
 
-def _numbered(labels: Any) -> tuple[list[str], np.ndarray]:
+def _numbered(labels: Any, last: Collection[str] = ()) -> tuple[list[str], np.ndarray]:
     """The distinct labels, and each label's number. An empty label has the number after those."""
-    names = list(dict.fromkeys(filter(None, map(str, labels))))
+    names = sorted(dict.fromkeys(filter(None, map(str, labels))), key=last.__contains__)
     return names, np.array([[*names, ""].index(label) for label in labels])
 
 
@@ -81,23 +82,29 @@ def with_robust_errors(graph: Builder, paper: StateSpace) -> Robust:
             f"{model.name}: with these options its filter ({type(paper).__name__}) has no robust "
             "errors. Use --set errors=paper."
         )
-    labels = np.array(model.error_groups())
-    errors, series_group = _numbered(np.where(kind.can_persist(paper, len(labels)), labels, ""))
+    labels, steady = np.array(model.error_groups()), model.steady_errors()
+    labels = np.where(kind.can_persist(paper, len(labels)), labels, "")
+    errors, series_group = _numbered(labels, last=steady)
     if not errors:
         raise InputError(f"{model.name}: no series can have robust errors. Use --set errors=paper.")
     persists = series_group < len(errors)
+    drifting = [group for group in errors if group not in steady]
     shocks, state_group = _numbered(model.shock_groups())
     graph.add_coords(
         error_group=errors,
-        volatility_group=[*(f"shocks:{g}" for g in shocks), *(f"errors:{g}" for g in errors)],
+        volatility_group=[*(f"shocks:{g}" for g in shocks), *(f"errors:{g}" for g in drifting)],
     )
     weeks = ((model.panel.dates - model.panel.dates[0]) / np.timedelta64(7, "D")).to_numpy()
-    members = np.r_[np.bincount(state_group), np.bincount(series_group[persists])]
+    members = np.r_[np.bincount(state_group), np.bincount(series_group)[: len(drifting)]]
     scales = pt.exp(_log_volatilities(graph, weeks, members))
-    half_life = graph("longest_half_life") * graph("error_memory", "error_group")
+    bounds = [graph(model.error_bounds().get(group, "longest_half_life")) for group in errors]
+    bound = pt.stack(bounds) if model.error_bounds() else bounds[0]
+    half_life = bound * graph("error_memory", "error_group")
     graph.derive("error_half_life", half_life, "error_group")
     lapse = graph.data("lapse_weeks", np.diff(weeks, prepend=-1.0))
     decay, noise_scale = pt.exp(-np.log(2) * lapse[:, None] / half_life), scales[:, len(shocks) :]
+    if len(drifting) < len(errors):
+        noise_scale = pt.join(1, noise_scale, pt.ones_like(decay[:, len(drifting) :]))
     if not persists.all():
         plain = pt.zeros_like(decay[:, :1])
         decay, noise_scale = pt.join(1, decay, plain), pt.join(1, noise_scale, plain + 1)

@@ -1,4 +1,4 @@
-"""Series names: `role:tenor`, `role:name:tenor` or `proxy:name`."""
+"""Series names: `role:tenor`, `role:name:tenor`, `proxy:name` or `proxy:credit:name`."""
 
 import re
 from collections.abc import Sequence
@@ -24,6 +24,8 @@ MONEY_MARKET_ROLES = ("interbank", "ois", "repo", "quote")
 RATE_ROLES = ("treasury", "bond", "treasury_par", "swap", *MONEY_MARKET_ROLES)
 _NAMED_ROLES = ("bond", "quote", "cds", "edf", "proxy")
 ROLES = (*RATE_ROLES, "spread", "cds", "edf", "proxy")
+PROXY_FACTORS = ("credit", "liquidity")
+"""Each may have several proxies, like `proxy:credit:itraxx`, whose name is `credit:itraxx`."""
 
 
 def tenor_years(tenor: str) -> float:
@@ -112,8 +114,11 @@ def parse_series(column: str) -> Series | None:
     role, *parts = (part.strip() for part in column.lower().split(":"))
     if role not in ROLES or not parts:
         return None
+    if role == "proxy" and len(parts) == 2 and parts[0] in PROXY_FACTORS and parts[1]:
+        return Series(role, name=":".join(parts))
     if len(parts) != pattern(role).count(":") or not all(parts):
-        raise ValueError(f"a {role} column is named {pattern(role)}. Rename it")
+        others = ", proxy:credit:NAME or proxy:liquidity:NAME" * (role == "proxy")
+        raise ValueError(f"a {role} column is named {pattern(role)}{others}. Rename it")
     if role == "proxy":
         return Series(role, name=parts[0])
     return Series(role, parts[0] if len(parts) == 2 else "", canonical_tenor(parts[-1], role))

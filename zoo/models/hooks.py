@@ -75,6 +75,14 @@ class ErrorHooks:
         """
         return [str(label).split(":")[0] for label in self.observed["series"].values]
 
+    def steady_errors(self) -> list[str]:
+        """The `error_groups` whose errors persist, but keep a constant size."""
+        return []
+
+    def error_bounds(self) -> dict[str, str]:
+        """For any of the `error_groups`, a parameter that replaces `longest_half_life`."""
+        return {}
+
     def held_out_series(self) -> list[str]:
         """What `zoo check --hold-out` blanks. By default the rates whose spread is split."""
         names = [str(label) for label in self.observed["series"].values]
@@ -107,12 +115,18 @@ class ReportHooks:
     """What to try when a sense check fails, by its name in `zoo.summaries.sense.ADVICE`."""
     rests_on_prior: ClassVar[str] = ""
     """Why no data can settle the split, if so. A tight prior would hide that from the draws."""
+    base_period: str = ""
+    """Its dates in words, if the parts are changes from one and the `constant` is its spread."""
 
     def identifying_data(self) -> dict[str, xr.DataArray]:
         """What tells the parts apart, by name: whether it is there, by date or by date and tenor.
 
         Where any of it is absent for long, the split counts as not identified.
         """
+        return {}
+
+    def unidentified_parts(self, paths: xr.Dataset) -> dict[str, str]:
+        """The components that this posterior cannot vouch for on any date, each with the reason."""
         return {}
 
     def findings(self, paths: xr.Dataset) -> list[str]:

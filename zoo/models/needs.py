@@ -14,6 +14,9 @@ from zoo.models import registry
 from zoo.models.options import parse_options
 from zoo.support.errors import InputError
 
+_FIRST_AMONG_EQUALS = "spread-curve"
+"""It takes the series of the quadratic models, and assumes less of them."""
+
 
 @dataclass(frozen=True)
 class Support:
@@ -39,16 +42,23 @@ def model_support(
     others, nearest first. A model that has its roles checks the data itself. Nothing is compiled.
     """
     series = [one for role in ROLES for one in panel.series(role)]
-    present = {one.role for one in series} | set(map(str, series))
+    present = {need for one in series for need in _serves(str(one))}
     present |= {"spread"} if {"interbank", "ois"} <= present else set()
     found = [_support(name, panel, present, trust_units) for name in models or registry.names()]
     return sorted(found, key=_distance)
 
 
+def _serves(column: str) -> list[str]:
+    """The needs that a column meets, narrowest first: proxy:credit:a, proxy:credit and proxy."""
+    parts = column.split(":")
+    return [":".join(parts[:count]) for count in range(len(parts), 0, -1)]
+
+
 def _distance(support: Support) -> tuple[int, ...]:
     kinds = {need.split(":")[0] for need in support.missing}
     is_far = bool(support.lacks), not support.met
-    return *is_far, len(kinds), -len(support.used), -len(support.met), len(support.missing)
+    sizes = len(kinds), -len(support.used), -len(support.met), len(support.missing)
+    return *is_far, *sizes, bool(support.lacks) or support.model != _FIRST_AMONG_EQUALS
 
 
 def _support(name: str, panel: Panel, present: set[str], trust_units: bool) -> Support:
@@ -66,10 +76,11 @@ def _support(name: str, panel: Panel, present: set[str], trust_units: bool) -> S
         cause = str(error).removeprefix(f"{panel.source}: ")
         return Support(name, met, (), cause[0].upper() + cause[1:])
     by_need = defaultdict[str, list[str]](list)
-    for column in model.used:
-        by_need[column if column in needs else column.split(":")[0]].append(column)
-    wanted = {*" ".join(needs).split(), *(["interbank", "ois"] if "spread" in needs else [])}
-    spans = [panel.frame[own].dropna(how="all").index for n, own in by_need.items() if n in wanted]
+    for need in (*needs, *(["interbank", "ois"] if "spread" in needs else [])):
+        for column in model.used:
+            if set(need.split(" or ")) & set(_serves(column)):
+                by_need[need].append(column)
+    spans = [panel.frame[own].dropna(how="all").index for own in by_need.values()]
     spans.append(model.total.dropna("date", how="all").indexes["date"])
     if not all(map(len, spans)) or (start := max(s[0] for s in spans)) >= min(s[-1] for s in spans):
         return Support(name, met, (), f"The data lacks a common span of {', '.join(needs)}.")

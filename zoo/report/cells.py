@@ -23,4 +23,11 @@ def are_numbers(table: pd.DataFrame) -> list[bool]:
 def flags(labels: dict[Any, Any]) -> list[str]:
     """The warnings that travel with a result, from its attributes."""
     found = ["SIMULATED DATA"] if labels.get("simulated") else []
-    return found + ([] if labels.get("converged", True) else ["NOT CONVERGED"])
+    found += [] if labels.get("converged", True) else ["NOT CONVERGED"]
+    return found + ([f"{p.upper()} NOT IDENTIFIED"] if (p := labels.get("unidentified")) else [])
+
+
+def on_base(labels: dict[Any, Any]) -> str:
+    """Words that name a result's base period, if it has one."""
+    base = labels.get("base_period")
+    return f"parts are changes from the base period {base}" if base else ""

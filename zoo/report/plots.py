@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from zoo.io.panel import Panel
 from zoo.io.series import tenor_years
-from zoo.report.cells import flags
+from zoo.report.cells import flags, on_base
 from zoo.support.errors import InputError, unknown
 from zoo.support.files import PathLike, atomic
 
@@ -30,6 +30,7 @@ COLOURS = {
     "constant": "#56B4E9",
     "expectations": "#56B4E9",
     "term_premium": "#E69F00",
+    "other": "#009E73",
     "residual": "#999999",
     "total": "#000000",
     "stacked": "#000000",
@@ -37,6 +38,7 @@ COLOURS = {
 # Tol's muted palette, equally safe, so that a component's colour never means anything else.
 _SPARE_COLOURS = ("#332288", "#44AA99", "#882255", "#999933", "#AA4499", "#88CCEE", "#117733")
 _WITHIN_PANEL = ("component", "line")
+_PARTS = ("components", "credit", "liquidity", "other", "constant")
 FORMATS = (".png", ".svg", ".pdf")
 
 
@@ -122,6 +124,8 @@ def _finish(figure: Figure, first: Axes, summary: xr.Dataset, what: str, own: bo
     """Title and legend. The title carries the warnings, since figures travel on their own."""
     title = f"{summary.attrs['model']}: {what}"
     warnings = f"\n[{', '.join(found)}]" if (found := flags(summary.attrs)) else ""
+    if summary.attrs.get("output") in _PARTS and (base := on_base(summary.attrs)):
+        warnings = f"\n{base}{warnings}"
     entries: dict[str, Any] = {}
     for axis in figure.axes if own else [first]:
         entries |= {name: art for art, name in zip(*axis.get_legend_handles_labels(), strict=True)}

@@ -43,10 +43,13 @@ def interval_table(summary: xr.Dataset, rows: str, columns: str) -> pd.DataFrame
     return table
 
 
-def _reading(part: xr.DataArray, true: xr.DataArray, prob: float) -> dict[str, float]:
-    """From draws of the part and of the true spread, on one date or on average."""
+def _reading(
+    part: xr.DataArray, true: xr.DataArray, prob: float, is_change: bool
+) -> dict[str, float]:
+    """From draws of the part and of the true spread or its change, on one date or on average."""
     level, share = bands(part, prob), bands(100 * part / true, prob)
-    has_share = float(true.quantile((1 - prob) / 2)) > LEAST_SPREAD_BP
+    size = -true if is_change and true.mean() < 0 else true
+    has_share = float(size.quantile((1 - prob) / 2)) > LEAST_SPREAD_BP
     row = {key: float(level[key]) for key in ("mean", "lower", "upper")} | {
         "spread": float(true.mean())
     }
@@ -62,14 +65,20 @@ def readings(split: Split, distortions: Sequence[str], prob: float) -> pd.DataFr
     parts, total = split.at(split.tenor)
     parts, dates = parts.astype(float), total.indexes["date"]
     part = parts.sel(component=split.component, drop=True)
-    true = total - parts.sel(component=list(distortions)).sum("component")
+    is_change = bool(split.base_period)
+    true = total - parts.sel(component=[*distortions, *["constant"] * is_change]).sum("component")
     peak = int(part.mean("sample").values.argmax())
     rows = {}
     for name, span in {"latest": [-1], "peak": [peak], "average": slice(None)}.items():
         own, whole = (values.isel(date=span).mean("date") for values in (part, true))
         first, last = dates[span][[0, -1]]
-        rows[name] = {"start": first, "end": last, **_reading(own, whole, prob)}
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("reading")
+        rows[name] = {"start": first, "end": last, **_reading(own, whole, prob, is_change)}
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("reading")
+    if is_change:
+        table["base_period"] = split.base_period
+    return (
+        table.assign(warning="not identified") if split.component in split.unidentified else table
+    )
 
 
 def verdict(diagnostics: Diagnostics, findings: Sequence[Finding]) -> tuple[str, list[str]]:
@@ -112,7 +121,8 @@ class Answer:
     the part's `mean`, `lower` and `upper` and the `spread` in basis points, and the part's `share`
     with its edges in percent. The spread is `net_of` any distortions, such as misreporting. `trust`
     is `yes`, `with care` or `no`, for these `reasons`. `failed_checks` names the sense checks among
-    them, and `gaps` are the dates left out.
+    them, and `gaps` are the dates left out. With a `base_period`, the part and the `spread` are
+    changes from their averages in it. A part that is not `identified` has no figure to quote.
     """
 
     component: str
@@ -126,10 +136,13 @@ class Answer:
     gaps: list[str]
     net_of: list[str]
     simulated: bool
+    base_period: str = ""
+    identified: bool = True
 
     @property
     def subject(self) -> str:
-        return f"{self.tenor} {self.component.replace('_', ' ')} part"
+        change = "change in the " * bool(self.base_period)
+        return f"{change}{self.tenor} {self.component.replace('_', ' ')} part"
 
     @property
     def _whole(self) -> str:
@@ -141,6 +154,8 @@ class Answer:
         text = f"{mean} bp ({100 * self.prob:g}% interval {low} to {high})"
         article = "an average" if reading == "average" else "a"
         spread = f"{article} {'true ' * bool(self.net_of)}{self._whole}"
+        if self.base_period:
+            spread = f"{article} change in the {self._whole}"
         if np.isnan(row["share"]):
             return f"{text}, in {spread} of {whole} bp, which is too small for a share"
         share, low, high = (f"{round(row[f'share{k}'])}%" for k in ("", "_lower", "_upper"))
@@ -150,19 +165,27 @@ class Answer:
     def sentences(self) -> list[str]:
         start, end = (self.table[edge].dt.strftime("%Y-%m-%d") for edge in ("start", "end"))
         label = "In these SIMULATED data, the" if self.simulated else "The"
-        return [
+        figures = [
             f"{label} latest {self.subject}, on {end['latest']}, is {self._value('latest')}.",
             f"It peaked on {end['peak']} at {self._value('peak')}.",
             f"From {start['average']} to {end['average']} the {self.subject} averaged "
             f"{self._value('average')}.",
-            *self.scope,
         ]
+        if not self.identified:
+            lead = (
+                f"{label} {self.tenor} {self.component.replace('_', ' ')} part is not identified. "
+                "The figures that follow are no estimate of it, and do not show that it is small."
+            )
+            figures.insert(0, lead)
+        return [*figures, *self.scope]
 
     @property
     def scope(self) -> list[str]:
         """What was split, and on which dates it was not."""
         net = f", and the true spread is net of {' and '.join(self.net_of)}" if self.net_of else ""
         found = [f"The {self._whole} is {'the ' * (self._whole == 'yield')}{self.spread}{net}."]
+        if self.base_period:
+            found.append(f"Changes are from the average of the base period, {self.base_period}.")
         if self.gaps:
             found.append(f"This leaves out the dates that have {', or '.join(self.gaps)}.")
         return found
@@ -208,4 +231,6 @@ def of_split(
         gaps=gaps,
         net_of=net_of,
         simulated=bool(labels["simulated"]),
+        base_period=split.base_period,
+        identified=split.component not in split.unidentified,
     )

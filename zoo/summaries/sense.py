@@ -1,6 +1,7 @@
 """Sense checks: results that no economist would sign, however well the sampler converged."""
 
 from collections.abc import Iterator, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ OFFSET_BP, OFFSET_RATIO = 20.0, 2.0
 """Parts offset if this much cancels, and their sizes add up to this multiple of the spread."""
 PRIOR_BP, PRIOR_SHARE = 1.0, 0.5
 """The priors' share of an average's variance matters if its deviation is at least this."""
+UNMEASURED_SHARE = 0.5
+"""Of a change in the spread. With more in `other`, the named parts are not the story."""
+NOT_IDENTIFIED = "not identified"
 
 ADVICE = {
     "negative credit": "Check that the series which measure credit fit the borrowers, or try "
@@ -27,6 +31,8 @@ ADVICE = {
     "model.",
     "residual": "Check that date's data (`zoo outliers`), or fit a shorter sample around it.",
     "offsetting parts": "Quote the spread and not its parts, or try a model with fewer parts.",
+    "mostly unmeasured": "It may be credit or liquidity that the proxies miss, so quote the named "
+    "parts as what the proxies account for, or add proxies.",
     "mostly the prior": "Fit again under other values of those priors (--priors), and report the "
     "range.",
 }
@@ -47,6 +53,8 @@ class Split(NamedTuple):
     total: xr.DataArray  # (date, tenor), NaN where the split is not identified
     component: str  # of the headline
     tenor: str
+    base_period: str = ""  # if the parts are changes from one, whose spread is the `constant`
+    unidentified: Mapping[str, str] = MappingProxyType({})  # components, with the reasons
 
     def at(self, tenor: str) -> tuple[xr.DataArray, xr.DataArray]:
         """The parts and the total of one tenor, on the dates that count."""
@@ -95,6 +103,12 @@ def _means(split: Split, tenor: str) -> tuple[pd.DataFrame, pd.Series]:
     return pd.DataFrame(parts.mean("sample", skipna=False).to_pandas()), total.to_series()
 
 
+def _changes(split: Split, tenor: str) -> tuple[pd.DataFrame, pd.Series]:
+    """`_means` against the base period."""
+    means, total = _means(split, tenor)
+    return means.drop(columns="constant"), total - means["constant"]
+
+
 def _residual(split: Split, tenor: str) -> Iterator[tuple[str, bool]]:
     means, total = _means(split, tenor)
     for when, date in (("its peak", total.idxmax()), ("the latest date", total.index[-1])):
@@ -135,6 +149,47 @@ def _offsetting(split: Split, tenor: str) -> Iterator[tuple[str, bool]]:
             return
 
 
+def _offsetting_changes(split: Split, tenor: str) -> Iterator[tuple[str, bool]]:
+    """Changes may well cancel, but should not dwarf all that the spread has ever done."""
+    means, change = _changes(split, tenor)
+    gross, largest = means.abs().sum(axis=1), change.abs().max()
+    cancelled = ((gross - means.sum(axis=1).abs()) / 2).where(gross > OFFSET_RATIO * largest, 0)
+    if cancelled.max() > OFFSET_BP:
+        parts = means.loc[date := cancelled.idxmax()]
+        high, low = (f"{name} is {parts[name]:.0f} bp" for name in (parts.idxmax(), parts.idxmin()))
+        text = (
+            f"On {date:%Y-%m-%d} the {tenor} parts offset each other: {high}, and {low}, though "
+            f"the spread was never more than {largest:.0f} bp from its base."
+        )
+        yield text, True
+
+
+def _unmeasured(split: Split, tenor: str) -> Iterator[tuple[str, bool]]:
+    means, change = _changes(split, tenor)
+    if tenor != split.tenor or "other" not in means:
+        return
+    for when, date in (("its largest", change.abs().idxmax()), ("the latest", change.index[-1])):
+        if abs(other := means.at[date, "other"]) > max(
+            RESIDUAL_BP, UNMEASURED_SHARE * abs(change[date])
+        ):
+            text = (
+                f"No proxy accounts for most of the {tenor} spread's change at {when}, "
+                f"{date:%Y-%m-%d}: of {change[date]:.0f} bp, {other:.0f} are in `other`."
+            )
+            yield text, False
+            return
+
+
+def _not_identified(split: Split) -> list[Finding]:
+    """The headline's first."""
+    return [
+        Finding(
+            NOT_IDENTIFIED, f"The {name} part is not identified. {why}", name == split.component
+        )
+        for name, why in sorted(split.unidentified.items(), key=lambda x: x[0] != split.component)
+    ]
+
+
 def _mostly_prior(split: Split, scores: Mapping[str, np.ndarray], known: str) -> Iterator[str]:
     if known:
         yield f"The split is mostly the prior. {known}"
@@ -158,13 +213,19 @@ def findings(
 
     `scores` are from `prior_share.scores_of`.
     """
-    found, cures = [], ADVICE | model.advice
+    found, cures = _not_identified(split), ADVICE | model.advice
     checks = {
         "negative credit": _negative_credit,
         "no credit": _no_credit,
         "residual": _residual,
         "offsetting parts": _offsetting,
     }
+    if split.base_period:  # a change in credit may be negative, or nil on average
+        checks = {
+            "residual": _residual,
+            "offsetting parts": _offsetting_changes,
+            "mostly unmeasured": _unmeasured,
+        }
     for name, check in checks.items():
         if failed := {tenor: f for tenor in split.tenors for f in check(split, tenor)}:
             shown = (

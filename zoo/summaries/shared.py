@@ -32,7 +32,7 @@ def volatility(posterior: "Posterior", numbers: np.ndarray) -> xr.DataArray:
 
     def scales(draw: "Draw") -> np.ndarray:
         arrays = draw.system.arrays()
-        # Series that keep the paper's errors have a last column of ones, which is no group.
+        # Errors of a constant size have the last columns, of ones, which are no groups.
         return np.c_[arrays["shock_scale"], arrays["noise_scale"]][:, : len(groups)]
 
     coords = {

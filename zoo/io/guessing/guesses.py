@@ -1,5 +1,6 @@
 """From data files to a guess for each of their columns, such that the clear ones fit together."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from zoo.io.guessing.wording import Wording, from_identifier, from_words
 from zoo.io.plausibility import check_values
 from zoo.io.readers.hints import Hints
 from zoo.io.readers.read_file import read_described
-from zoo.io.series import RATE_ROLES, has_role
+from zoo.io.series import PROXY_FACTORS, RATE_ROLES, has_role
 from zoo.io.study.study_file import SVENSSON
 from zoo.support.files import PathLike
 
@@ -168,13 +169,21 @@ def _keep_one_frequency(found: list[_Found]) -> None:
 
 
 def _keep_one_proxy(found: list[_Found]) -> None:
-    """One that is named by its role, or else of the market, or else the longest."""
+    """One that is named by its role, or else of the market, or else the longest.
+
+    A further one gets a name of its own, under which the user can confirm it.
+    """
     chosen: dict[str, _Found] = {}
     proxies = [one for one in _clear(found) if one.guess.role == "proxy"]
     proxies.sort(key=lambda o: (not has_role(o.guess.column), not o.guess.currency, -o.size))
     for one in proxies:
         if (best := chosen.setdefault(one.guess.name, one)) is not one:
             one.doubt(f"'{best.guess.column}' is already {best.guess.series}.")
+            label = "_".join(re.findall(r"[^\W_]+", one.guess.column.lower()))
+            if one.guess.name in PROXY_FACTORS and label and not has_role(one.guess.column):
+                named = replace(one.guess, name=f"{one.guess.name}:{label}")
+                more = f" spread-curve can take this one too, as {named.series}."
+                one.guess = replace(named, doubt=named.doubt + more)
 
 
 def _keep_one_source(found: list[_Found]) -> None:

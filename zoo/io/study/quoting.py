@@ -92,7 +92,9 @@ def _requoted(column: Column) -> pd.Series:
     series, convention = column.series, column.convention
     if not convention:
         return column.values
-    target = _QUOTED_AS.get(series.role)
+    # Until its `minus` is taken off, such a spread is an interbank rate.
+    is_rate = series.role == "spread" and column.entry.minus and series.years <= 1
+    target = _QUOTED_AS.get("interbank" if is_rate else series.role)
     if target is None or (series.role in PAR_ROLES and convention not in COMPOUNDED):
         raise InputError(
             f"{column.entry.place}: a {series.role} series cannot be converted from "

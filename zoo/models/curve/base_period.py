@@ -1,0 +1,44 @@
+"""The dates from which the parts' changes are measured."""
+
+import re
+
+import pandas as pd
+
+from zoo.io.readers.dates import parse_date
+from zoo.support.errors import InputError
+
+USUAL_LENGTH = pd.Timedelta(weeks=13)
+_FORMS = "Give a year like 2019, a month like 2019-06, a date, or START:END of any of these."
+
+
+def _span(text: str) -> tuple[pd.Timestamp, pd.Timestamp]:
+    if re.fullmatch(r"[12]\d{3}(-\d\d)?", text):
+        period = pd.Period(text)
+        return period.start_time, period.end_time
+    day = pd.Timestamp(parse_date(text))
+    return day, day
+
+
+def base_dates(usable: pd.DatetimeIndex, option: str, place: str) -> pd.DatetimeIndex:
+    """Those of the `usable` dates that the option names.
+
+    By default they are the first 13 weeks, which stay the same when later data is added.
+    """
+    if not option:
+        return usable[usable < usable[0] + USUAL_LENGTH]
+    first, colon, last = (part.strip() for part in option.partition(":"))
+    try:
+        start, end = _span(first)[0], _span(last if colon else first)[1]
+    except ValueError:
+        raise InputError(f"{place}, option 'base': cannot use '{option}'. {_FORMS}") from None
+    chosen = usable[(start <= usable) & (usable <= end)]
+    if chosen.empty:
+        raise InputError(
+            f"{place}, option 'base': '{option}' holds no date with an identified split. Those run "
+            f"from {usable[0]:%Y-%m-%d} to {usable[-1]:%Y-%m-%d}. {_FORMS}"
+        )
+    return chosen
+
+
+def in_words(dates: pd.DatetimeIndex) -> str:
+    return " to ".join(dict.fromkeys(dates[[0, -1]].strftime("%Y-%m-%d")))

@@ -1,0 +1,149 @@
+"""`spread-curve`, which is the zoo's own design and follows no paper.
+
+Spreads are in percent a year. The credit and liquidity factors are in standard deviations of their
+gauges, which are standardised. The equations' numbers are those of docs/models/spread-curve.md.
+"""
+
+import numpy as np
+import pytensor.tensor as pt
+import xarray as xr
+
+from zoo.models import vocabulary as v
+from zoo.models.base import Parameters, Tensor
+from zoo.models.curve.data import FACTORS, PRICED
+from zoo.models.curve.outputs import CurveOutputs
+from zoo.models.curve.turns import TURNS
+from zoo.statespace.system import StateSpace
+
+LOG_2 = np.log(2)
+
+
+def average_intensity(reversion: Tensor, years: np.ndarray) -> Tensor:
+    """Eq. 3: (1 - exp(-x)) / x at x = reversion years, which may have either sign."""
+    x = reversion * years
+    is_small = abs(x) < 1e-5
+    safe = pt.switch(is_small, 1.0, x)
+    return pt.switch(is_small, 1 - x / 2, -pt.expm1(-safe) / safe)
+
+
+def _pairs(own: Tensor, cross: Tensor, priced: Tensor, *, is_symmetric: bool) -> Tensor:
+    """Matrices (..., 4, 4) on the factors and their priced values, from entries (..., factor)."""
+    corners = [[[1, 0], [0, 0]], [[0, is_symmetric], [1, 0]], [[0, 0], [0, 1]]]
+    places = [np.kron(corner, np.diag(one)).ravel() for corner in corners for one in np.eye(2)]
+    entries = pt.concatenate([own, cross, priced], axis=-1)
+    flat = (entries[..., None] * np.array(places)).sum(-2)
+    return flat.reshape((-1, 4, 4) if entries.ndim > 1 else (4, 4))
+
+
+class SpreadCurve(CurveOutputs):
+    name = "spread-curve"
+
+    def measured_factors(self, p: Parameters) -> tuple[v.Expression, ...]:
+        """Eq. 1: dx = -k x dt + sigma dW, and its priced value follows by dz = m (x - z) dt."""
+        k, catching_up = LOG_2 / p("factor_half_life", "factor"), LOG_2 / p("delay")
+        m, weeks = k + catching_up, v.steps(p, "week")[:, None]
+        own, priced = pt.exp(-k * weeks), pt.exp(-m * weeks)
+        variance = p("factor_volatility", "factor") ** 2 / (2 * k)
+        shared = variance * m / (m + k)  # both the covariance of x with z, and z's variance
+        return v.stationary_block(
+            [*FACTORS, *PRICED],
+            transition=_pairs(own, m / catching_up * (own - priced), priced, is_symmetric=False),
+            mean=np.zeros(4),
+            covariance=_pairs(variance, shared, shared, is_symmetric=True),
+        )
+
+    def other_factors(self, p: Parameters) -> tuple[v.Expression, ...]:
+        """The data tell a slow factor's volatility, and a fast one's deviation."""
+        slow, fast = p("other_half_life", "shape"), p("passing_half_life")
+        deviation = p("other_volatility", "shape") * pt.sqrt(slow / (2 * LOG_2))
+        return (
+            v.mean_reverting(p, "other", over="shape", half_life=slow, deviation=deviation),
+            v.mean_reverting(p, "passing", half_life=fast, deviation=p("passing_deviation")),
+        )
+
+    def against_peers(self, p: Parameters, name: str) -> Tensor:
+        """By gauge, a parameter less its mean over the factor's gauges. A lone gauge has zero."""
+        of = np.array(list(self.factor_of.values()))
+        if len(of) == len(FACTORS):
+            return pt.zeros(len(of))
+        shared = (of[:, None] == of) / (of[:, None] == of).sum(axis=1)
+        return ((np.eye(len(of)) - shared) * p(name, "gauge")).sum(-1)
+
+    def gauge_equations(self, p: Parameters, lambdas: Tensor) -> dict[str, v.Expression]:
+        """Eq. 2."""
+        mean, slope = (
+            v.labelled(values, gauge=self.coords["gauge"])
+            for values in (self.against_peers(p, "gauge_offset"), lambdas)
+        )
+        year_end = v.parameter(p, "proxy_year_end", "liquidity_proxy") * self.last_quarter
+        return {
+            name: mean + slope * v.state(factor) + (year_end if factor == "liquidity" else 0)
+            for name, factor in self.factor_of.items()
+        }
+
+    def noises(self, p: Parameters) -> dict[str, Tensor]:
+        """A gauge's is bent so that it never passes its bound."""
+        bound = p("largest_gauge_noise")
+        bent = bound * pt.tanh(p("gauge_noise", "gauge", knee=0.05) / bound)
+        of_gauges = v.labelled(bent, gauge=self.coords["gauge"])
+        return {"spread": p("noise"), **dict.fromkeys(self.factor_of, of_gauges)}
+
+    def premium_loadings(self, p: Parameters, lambdas: Tensor) -> Tensor:
+        """Eq. 4's b (factor, tenor): an effect of either sign, shared among the tenors by eq. 3."""
+        reversion = p("priced_reversion", "factor")
+        shape = average_intensity(reversion[:, None], self.years)
+        if not self.cds:
+            effects = pt.stack([p("credit_effect"), p("liquidity_effect")])
+            return (effects / shape.mean(-1))[:, None] * shape
+        # Eq. 5: a CDS premium averages the same intensity, and so gives it in percent.
+        names = [str(series) for series in self.cds]
+        own = lambdas[np.array([list(self.factor_of).index(name) for name in names])]
+        in_percent = p.data("cds_deviation", self.gauge_sd[names]) * own
+        years = np.array([series.years for series in self.cds])
+        intensity = (in_percent / average_intensity(reversion[0], years)).mean()
+        return pt.stack([intensity, p("liquidity_effect") / shape[1].mean()])[:, None] * shape
+
+    def other_loadings(self, p: Parameters) -> Tensor:
+        """Eq. 4's g (state, tenor), for the shapes and then `passing`: orthogonal polynomials in
+        the log tenor. The two levels may tilt towards either end of the curve."""
+        if len(self.tenors) == 1:
+            return np.ones((2, 1))
+        place = np.interp(np.log(self.years), np.log(self.years[[0, -1]]), [-1, 1])
+        Q, R = np.linalg.qr(np.vander(place, len(self.coords["shape"]), increasing=True))
+        polynomials = (Q * np.sign(np.diag(R))).T * len(place) ** 0.5
+        level, passing = (pt.exp(p(name) * place) for name in ("level_tilt", "passing_tilt"))
+        return pt.concatenate([level[None], polynomials[1:], passing[None]])
+
+    def spread_equation(self, p: Parameters, lambdas: Tensor) -> v.Expression:
+        """Eq. 4."""
+        drivers = self.coords["driver"]
+        loadings = pt.concatenate([self.premium_loadings(p, lambdas), self.other_loadings(p)])
+        p.keep("loadings", loadings, "driver", "tenor")
+        b = v.labelled(loadings, driver=drivers, tenor=self.tenors)
+        at_turns = v.parameter(p, "turn_premium", "turn") * self.turns
+        return (
+            v.parameter(p, "spread_mean", "tenor")
+            + sum(b.at(driver=name) * v.state(name) for name in drivers)
+            + sum(at_turns.at(turn=turn) for turn in TURNS)
+        )
+
+    def system(self, p: Parameters) -> StateSpace:
+        lambdas = pt.exp(self.against_peers(p, "gauge_weight"))
+        signal = {"spread": self.spread_equation(p, lambdas), **self.gauge_equations(p, lambdas)}
+        dynamics = [*self.measured_factors(p), *self.other_factors(p)]
+        return v.measured(p, signal, noise=self.noises(p), dynamics=dynamics)
+
+    def components(self, paths: xr.Dataset) -> dict[str, xr.DataArray]:
+        """Eq. 6. Each part is its change from the base period, whose spread is the `constant`."""
+        credit, liquidity, *others = (
+            paths["loadings"].sel(driver=name, drop=True) * v.path(paths, name)
+            for name in self.coords["driver"]
+        )
+        parts = {
+            "credit": credit,
+            "liquidity": liquidity,
+            "other": sum(others, self.at_turns(paths)),
+        }
+        base = {name: part.sel(date=self.base).mean("date") for name, part in parts.items()}
+        changes = {name: parts[name] - base[name] for name in parts}
+        return changes | {"constant": sum(base.values(), paths["spread_mean"])}
