@@ -261,6 +261,10 @@ def cross_validate(
     return Comparison.of(named, pointwise, notes)
 
 
+_CALIBRATION_DRAWS = _CALIBRATION_TUNE = 400
+"""Per chain, where the length is fixed."""
+
+
 def calibrate(
     model: str,
     data: Data | None = None,
@@ -269,8 +273,8 @@ def calibrate(
     periods: int | None = None,
     priors: Overrides = None,
     options: Mapping[str, Any] | None = None,
-    draws: int = 400,
-    tune: int = 400,
+    draws: int | None = None,
+    tune: int | None = None,
     target_accept: float | None = None,
     seed: int = 1,
     scheduler: str | None = None,
@@ -280,15 +284,14 @@ def calibrate(
     """Fit panels simulated from the priors, and measure how often bands hold the truth.
 
     They have the dates, series and gaps of `data`, or else `periods` (52) weeks of the model's
-    own simulation. Each fit has two chains. Finished replicates are stored, so a longer run with
-    the same seed adds to a shorter one.
+    own simulation. Each fit has two chains, which without `draws` run until they have roughly
+    converged. Finished replicates are stored, so a longer run with the same seed adds to a shorter.
     """
     from zoo.evaluation import calibration
     from zoo.inference.sampler.settings import Settings, check_count
     from zoo.inference.tasks.refit import Problem
 
     check_count("replicates", replicates, 2)
-    check_count("tune", tune, 10)
     if data is None:
         simulation = modelling.simulate(model, seed=seed, periods=periods or 52)
         layout = {key: value for key, value in simulation.options.items() if key != "errors"}
@@ -304,9 +307,10 @@ def calibrate(
         "cores": 1,
         "paths": 200,
     }
-    if target_accept is not None:
-        chosen["target_accept"] = target_accept
-    problem = Problem(
-        graph.model, graph.priors, Settings(**graph.model.sampler_settings() | chosen)
-    )
+    if draws is not None and tune is None:
+        chosen["tune"] = _CALIBRATION_TUNE
+    settings = Settings.of(graph.model, chosen | {"target_accept": target_accept})
+    if draws is None and not settings.in_rounds:
+        settings = replace(settings, draws=_CALIBRATION_DRAWS, tune=tune or _CALIBRATION_TUNE)
+    problem = Problem(graph.model, graph.priors, settings)
     return calibration.calibrate(problem, replicates, runner_of(progress, scheduler, workers))

@@ -31,7 +31,8 @@ class Calibration:
     """`table` has each quantity's coverage with its Monte Carlo error, and a p-value.
 
     `replicates` has the ranks of the truth, which are uniform for a right model. `unfitted` more
-    could not be fitted, and `draws` is the length of a chain. `str()` explains the `verdict`.
+    could not be fitted, and `draws` is the length of a chain, if it was fixed. `str()` explains the
+    `verdict`.
     """
 
     table: pd.DataFrame
@@ -201,6 +202,5 @@ def calibrate(problem: Problem, count: int, runner: Runner) -> Calibration:
         )
     table, converged = _summary(replicates), slow + len(errors) <= power.MOST_UNSOUND * count
     table.attrs = {"simulated": 1, "converged": int(converged)}
-    return Calibration(
-        table, replicates.assign_attrs(table.attrs), notes, len(errors), problem.settings.draws
-    )
+    draws = None if problem.settings.in_rounds else problem.settings.draws
+    return Calibration(table, replicates.assign_attrs(table.attrs), notes, len(errors), draws)

@@ -87,7 +87,7 @@ def headline_shortfall(tree: xr.DataTree, paths_wanted: int) -> float:
     alike = np.array([paths.evenly_spaced(own, length) for own in chains])
     labels = {"quantity": np.arange(values.shape[1])}
     found = mixing(xr.Dataset({"parts": (("chain", "draw", "quantity"), alike)}, labels))
-    return Goal(MAX_RHAT, MIN_ESS, False).shortfall(found)
+    return Goal(MAX_RHAT, MIN_ESS).shortfall(found)
 
 
 def fit(

@@ -12,8 +12,6 @@ from zoo.inference.sampler.diagnostics import Mixing
 
 MOST_DRAWS = 4000
 """Per chain."""
-_FIRST_DRAWS = 1200
-"""In all chains. Fewer rarely bring the largest of many R-hats within its limit."""
 _GROWTH = (1.25, 2.0)
 _STRETCH = 500
 """The most iterations between two checkpoints."""
@@ -26,7 +24,9 @@ the second, the coordinates were learnt too early."""
 class Goal(NamedTuple):
     rhat: float
     ess: float
-    minds_divergences: bool
+    minds_divergences: bool = False
+    first: int = 0
+    """Draws in all chains. Fewer rarely bring the largest of many R-hats within the limit."""
 
     def shortfall(self, found: Mixing) -> float:
         """About how many times as many draws it needs. R-hat's excess falls as their inverse."""
@@ -34,9 +34,9 @@ class Goal(NamedTuple):
         return max(excess, self.ess / np.nan_to_num(min(found.ess_bulk, found.ess_tail), nan=1.0))
 
 
-FULL = Goal(1.009, 500, True)
+FULL = Goal(1.009, 500, True, 1200)
 """Stricter than the verdict, since the best of several looks flatters."""
-ROUGH = Goal(1.03, 150, False)
+ROUGH = Goal(1.04, 100, False, 500)
 """For a refit, which serves averages."""
 
 
@@ -62,7 +62,7 @@ class Rounds:
         settings = self.chains.settings
         if not settings.in_rounds:
             return settings.iterations
-        return min(math.ceil(max(_FIRST_DRAWS, settings.paths) / settings.chains), MOST_DRAWS)
+        return min(math.ceil(max(self.goal.first, settings.paths) / settings.chains), MOST_DRAWS)
 
     @property
     def done(self) -> int:
