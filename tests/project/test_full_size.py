@@ -296,8 +296,8 @@ def test_square_root_models_are_recovered_at_the_papers_size(name):
 
 
 def test_swap_spreads_on_real_data(shared, claim):
-    result = sample("swap-spread", shared("panels/usd_swaps.csv"), 1, {"draws": 500, "tune": 400})
-    assert not result.diagnostics.ok or result.diagnostics.doubts
+    result = fit("swap-spread", shared("panels/usd_swaps.csv"))
+    assert result.diagnostics.other_answers
     claim("At two years, credit is", *interval(average(result, "credit", "2y")))
     for part in ("convenience", "credit", "swap_specific"):
         claim(f"| 10y {part.replace('_', '-')} |", *interval(average(result, part, "10y")))

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType
@@ -25,6 +26,10 @@ def real_eigen(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return np.full(n, np.nan), np.full((n, n), np.nan), np.full((n, n), np.nan)
 
 
+_compiled = numba.njit(real_eigen, cache=True, nogil=True)
+"""NumPy's own checks take ten times as long as the algebra."""
+
+
 class RealEigen(Op):
     """`real_eigen` in a graph. The gradient holds for uses that ignore the vectors' lengths."""
 
@@ -37,7 +42,7 @@ class RealEigen(Op):
         return Apply(self, [matrix], [values, matrix.type(), matrix.type()])
 
     def as_function(self, _node: Apply) -> Callable[..., Any]:
-        return real_eigen
+        return _compiled
 
     def perform(self, node: Apply, inputs: Sequence[Any], outputs: list[list[Any]]) -> None:
         for output, result in zip(outputs, real_eigen(inputs[0]), strict=True):

@@ -70,18 +70,12 @@ _compiled = numba.njit(cache=True, nogil=True, error_model="numpy")
 
 @_compiled
 def _scalar(code: int, x: float, y: float, z: float) -> float:
-    if code == Code.SUB:
-        return x - y
-    if code == Code.TRUEDIV:
-        return x / y
-    if code == Code.NEG:
-        return -x
     if code == Code.SQR:
         return x * x
     if code == Code.RECIPROCAL:
         return 1 / x
     if code == Code.POW:
-        return x * x if y == 2 else x**y
+        return x * x if y == 2 else 1 / (x * x) if y == -2 else x if y == 1 else x**y
     if code == Code.SQRT:
         return math.sqrt(x)
     if code == Code.EXP:
@@ -124,8 +118,6 @@ def _scalar(code: int, x: float, y: float, z: float) -> float:
         return x if x > y or x != x else y
     if code == Code.MINIMUM:
         return x if x < y or x != x else y
-    if code == Code.SWITCH:
-        return y if x != 0 else z
     if code == Code.CLIP:
         return y if x < y else z if x > z else x
     if code == Code.LT:
@@ -182,7 +174,19 @@ def execute(instructions: Array, table: Array, memory: Array) -> None:
         elif code == Code.MUL:
             for i in range(count):
                 memory[out + i] = memory[a + i * b] * memory[c + i * d]
-        else:
+        elif code == Code.SUB:
+            for i in range(count):
+                memory[out + i] = memory[a + i * b] - memory[c + i * d]
+        elif code == Code.TRUEDIV:
+            for i in range(count):
+                memory[out + i] = memory[a + i * b] / memory[c + i * d]
+        elif code == Code.NEG:
+            for i in range(count):
+                memory[out + i] = -memory[a + i * b]
+        elif code == Code.SWITCH:
+            for i in range(count):
+                memory[out + i] = memory[c + i * d if memory[a + i * b] != 0 else e + i * f]
+        else:  # the rarer ones, which share a loop
             for i in range(count):
                 x, y, z = memory[a + i * b], memory[c + i * d], memory[e + i * f]
                 memory[out + i] = _scalar(code, x, y, z)
