@@ -76,6 +76,7 @@ nav:
       - fitting.md
       - errors.md
       - outputs.md
+      - monitoring.md
       - checking.md
       - comparison.md
       - pymc.md

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, stats
 
 from zoo.statespace.linear import LinearSystem
+from zoo.statespace.robust import robust_kind
 
 MATRICES = [
     "intercept",
@@ -55,6 +56,24 @@ def random_system(rng, kind, dates=12, series=5, n=3):
         initial_covariance=covariances(rng, 1, n)[0],
         **arrays,
         **indices,
+    )
+
+
+def robust(rng, paper, dates=12, series=5):
+    """On uneven dates, with two groups of each kind, and a series that keeps the paper's errors."""
+    weeks = rng.choice([0.2, 1.0, 3.0], dates)
+    persists = (np.arange(series) != 3) & robust_kind(paper).can_persist(paper, series)
+    return robust_kind(paper)(
+        n_states=paper.n_states,
+        persists=tuple(persists),
+        paper=paper,
+        decay=np.array([0.9, 0.4, 0]) ** weeks[:, None],
+        noise_scale=rng.lognormal(0, [0.5, 0.5, 0], (dates, 3)),
+        shock_scale=rng.lognormal(0, 0.5, (dates, 2)),
+        series_group=np.where(persists, np.arange(series) % 2, 2),
+        state_group=np.arange(paper.n_states) % 2,
+        outlier_terms=np.zeros((dates, series)),
+        **{name: np.array(0.6) for name in robust_kind(paper).own_parameters},
     )
 
 

@@ -80,6 +80,8 @@ def readers_folder(tmp_path, monkeypatch, server, short_runs):
     small_fit("tvp-misreporting").save("fit.nc")
     shutil.copy("fit.nc", "full.nc")
     truthful_fit().save("truthful.nc")
+    frame[-1:].shift(7, "D").to_csv("week.csv")
+    (2 * frame[-1:].filter(like="cds")).shift(14, "D").to_csv("scenario.csv")
 
     frame.filter(regex="quote|cds").to_csv("quotes.csv")
     frame.filter(like="ois").assign(**{"USSOC CMPN Curncy": frame["ois:3m"]}).drop(
@@ -100,7 +102,7 @@ def run_commands(page, cli):
     for words in commands(page):
         if words[0] == "zoo":
             done = cli(*words[1:])
-            samples = words[1] in ("analyse", "fit", "run", "demo", "calibrate")
+            samples = words[1] in ("analyse", "fit", "update", "run", "demo", "calibrate")
             samples |= "--hold-out" in words
             assert done.code in ((0, 3) if samples else (0,)), f"{words}: {done.err}"
             if "--out" in words:
@@ -211,7 +213,7 @@ def test_example_files_are_read(readers_folder):
 def test_the_api_page_lists_the_public_names_and_no_other():
     listed = set(re.findall(r"^\| `zoo\.(\w+)", PAGES["docs/api.md"], re.M))
     assert listed == set(zoo.__all__)
-    methods = {name for name in vars(zoo.Fit) if not name.startswith("_")}
+    methods = {name for name in dir(zoo.Fit) if not name.startswith("_")}
     assert methods <= set(re.findall(r"`(\w+)[`(]", PAGES["docs/api.md"]))
     assert set(re.findall(r"^::: zoo\.(\w+)$", PAGES["docs/reference.md"], re.M)) == listed
 

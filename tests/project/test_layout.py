@@ -25,8 +25,9 @@ MAY_IMPORT = {
     "inference": {"io", "statespace", "models"},
     "summaries": {"io", "models", "inference"},
     "evaluation": {"io", "models", "inference", "summaries"},
+    "monitoring": {"io", "statespace", "models", "inference", "summaries"},
     "report": {"io"},
-    "api": {"io", "models", "inference", "summaries", "evaluation", "report"},
+    "api": {"io", "models", "inference", "summaries", "evaluation", "monitoring", "report"},
     "cli": {"io", "models", "inference", "summaries", "report", "api"},
 }
 

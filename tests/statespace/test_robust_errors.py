@@ -8,33 +8,14 @@ import pytensor.tensor as pt
 import pytest
 import test_extended_filter as extended
 import test_quadratic_filter as quadratic
-from gaussian import MATRICES, Dense, random_system, with_gaps
+from gaussian import MATRICES, Dense, random_system, robust, with_gaps
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from zoo.statespace.robust import robust_kind
 from zoo.statespace.robust.persistent import RobustLinear
 
 DATES, SERIES = 12, 5
 KINDS = ["constant", "regime", "per_date", "walk"]
-
-
-def robust(rng, paper, dates=DATES, series=SERIES):
-    """On uneven dates, with two groups of each kind, and a series that keeps the paper's errors."""
-    weeks = rng.choice([0.2, 1.0, 3.0], dates)
-    persists = (np.arange(series) != 3) & robust_kind(paper).can_persist(paper, series)
-    return robust_kind(paper)(
-        n_states=paper.n_states,
-        persists=tuple(persists),
-        paper=paper,
-        decay=np.array([0.9, 0.4, 0]) ** weeks[:, None],
-        noise_scale=rng.lognormal(0, [0.5, 0.5, 0], (dates, 3)),
-        shock_scale=rng.lognormal(0, 0.5, (dates, 2)),
-        series_group=np.where(persists, np.arange(series) % 2, 2),
-        state_group=np.arange(paper.n_states) % 2,
-        outlier_terms=np.zeros((dates, series)),
-        **{name: np.array(0.6) for name in robust_kind(paper).own_parameters},
-    )
 
 
 def case(seed, kind, dates=DATES, series=SERIES, n=3):

@@ -94,9 +94,7 @@ def graph_of(
     model = model_class(panel, parse_options(model_class.Options, options or {}, name))
     if not trust_units:
         check_units(panel, model.used)
-    if unused := [column for column in panel.frame.columns if column not in model.used]:
-        model.notes.insert(0, f"Left out columns that {name} cannot use: {', '.join(unused)}.")
-    model.notes[:0] = panel.notes
+    model.note_on_panel()
 
     from zoo.inference.graph import Graph
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from zoo.api.routine import COMPONENTS, Routine
 from zoo.inference import store
 from zoo.inference.priors import Priors, parse_priors
 from zoo.inference.sampler.diagnostics import Diagnostics, psis_loo, require_draws
@@ -39,18 +40,13 @@ if TYPE_CHECKING:
 
 type Fits = Sequence[Fit | PathLike] | Mapping[str, Fit | PathLike]
 
-COMPONENTS = "components"
 
-
-class Fit:
+class Fit(Routine):
     """A posterior with its data, priors and settings. From `zoo.fit`, `from_trace` or `load`.
 
     `tree` is the DataTree that ArviZ takes. Where a method has an argument `of`, that names one
     of `outputs()`; the default is the components of the spread.
     """
-
-    def __init__(self, tree: xr.DataTree) -> None:
-        self.tree = tree
 
     def _record(self, key: str) -> Any:
         return json.loads(self.tree.attrs[key])
@@ -313,10 +309,6 @@ class Fit:
         """`mean`, `lower`, `median` and `upper` of an output. The band is equal-tailed."""
         return labelled(bands(self.draws(of), prob, has_mean=self._has_mean(of)), self._labels())
 
-    def decompose(self, prob: float = 0.9) -> xr.Dataset:
-        """Bands of the components by (date, tenor, component), in basis points."""
-        return self.bands(prob=prob)
-
     def shares(self, of: str = COMPONENTS, *, prob: float = 0.9) -> xr.Dataset:
         """Each component's average level, and its share of the true spread."""
         table = tables.shares(self._marked_draws(of), self._record("distortions"), prob)
@@ -343,25 +335,6 @@ class Fit:
         if not self._has_mean(of):
             table = table.assign(mean=table["mean"].where(False))
         return labelled(table, self._labels())
-
-    def forecast(self, horizon: int, of: str = COMPONENTS, *, prob: float = 0.9) -> xr.Dataset:
-        """Bands for the next `horizon` dates, of an output or of the panel's own `series`.
-
-        `total` is the sum of the components here. What depends on future data is NaN. The
-        attribute `continued` says how any parameter that runs over time goes on.
-        """
-        check_prob(prob)
-        self._check_output(of, forecasts.SERIES)
-        model = type(self._model)(forecasts.extend(self.panel, horizon), self._model.options)
-        longer, laws = self._posterior(self._model).extended(model, self._path_numbers())
-        draws = forecasts.forecast(longer, of)
-        if "date" not in draws.dims:
-            raise InputError(f"'{of}' has no dates to forecast. Choose an output that has.")
-        ahead = self._labelled(draws.isel(date=slice(-int(horizon), None)), of)
-        if of == COMPONENTS or of in model.outputs():  # no better identified than the last date
-            ahead = marked(ahead, self.identified())
-        labels = self._labels() | ({"continued": " ".join(laws)} if laws else {})
-        return labelled(bands(ahead, prob, has_mean=self._has_mean(of)), labels)
 
     def loo(self) -> Any:
         """ArviZ's PSIS estimate of leave-one-date-out predictive accuracy."""

@@ -9,7 +9,13 @@ import typer
 from typer import Option
 
 import zoo
-from zoo.cli import check_commands, data_commands, fit_commands, result_commands  # noqa: F401  (they add commands)
+from zoo.cli import (  # noqa: F401  (they add commands)
+    check_commands,
+    data_commands,
+    fit_commands,
+    result_commands,
+    routine_commands,
+)
 from zoo.cli.common import BAD_INPUT, app, say
 from zoo.support.errors import InputError, ZooWarning
 

@@ -46,9 +46,19 @@ def outliers(file: FitFile, out: Out = None) -> None:
 
 
 @app.command()
-def decompose(file: FitFile, prob: Prob = 0.9, out: Out = None) -> None:
+def decompose(
+    file: FitFile,
+    prob: Prob = 0.9,
+    out: Out = None,
+    real_time: Annotated[
+        bool, Option("--real-time", help="Add each date's band from the data up to that date.")
+    ] = False,
+) -> None:
     """Bands of the spread's components, in basis points, as CSV."""
-    emit(open_fit(file, out).decompose(prob), out)
+    result = open_fit(file, out).decompose(prob, real_time=real_time)
+    if real_time:
+        say(f"Note: {result.attrs['hindsight']}")
+    emit(result, out)
 
 
 @app.command()
@@ -88,25 +98,6 @@ def events(
     """Changes over event windows, with the probability of each sign."""
     table = open_fit(file, out, assignments).events(windows_of(event), of, prob=prob)
     emit(table, out, f"Changes ({table.attrs['unit']}), {100 * prob:g}% bands")
-
-
-@app.command()
-def forecast(
-    file: FitFile,
-    horizon: Annotated[int, Option(help="How many dates ahead, at the panel's usual step.")],
-    of: Annotated[str, Option(help="An output, or series for the panel's own.")] = "components",
-    prob: Prob = 0.9,
-    out: Out = None,
-    assignments: Assignments = None,
-) -> None:
-    """Bands for the dates after the sample, as CSV."""
-    result = open_fit(file, out, assignments).forecast(horizon, of, prob=prob)
-    say(f"Unit: {result.attrs['unit']}.")
-    if laws := result.attrs.get("continued"):
-        say(f"Note: {laws}")
-    if result["median"].isnull().any():
-        say("Note: empty cells depend on future data, such as CDS premia, that is not modelled.")
-    emit(result, out)
 
 
 @app.command()

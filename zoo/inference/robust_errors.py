@@ -42,8 +42,7 @@ def _numbered(labels: Any, last: Collection[str] = ()) -> tuple[list[str], np.nd
 
 def _log_volatilities(graph: Builder, weeks: np.ndarray, members: np.ndarray) -> Tensor:
     """(date, group), for dates `weeks` after the first and groups of so many series or states."""
-    panel = graph.model.panel
-    within = max(int(np.flatnonzero(panel.frame.notna().any(axis=1))[-1]) + 1, 2)
+    panel, within = graph.model.panel, graph.model.dates_in_sample()
     span = weeks[within - 1]
     count = next((n for n in _WAVE_COUNTS if span <= n * _WEEKS_A_WAVE), _WAVE_COUNTS[-1])
     graph.add_coords(wave=np.arange(1, count + 1))

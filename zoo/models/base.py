@@ -146,6 +146,12 @@ class Model(SamplerHooks, ErrorHooks, ReportHooks, SimulationHooks, ABC):
         self._has_regressors_on = values.notnull().values & (True if known is None else known)
         return values
 
+    def note_on_panel(self) -> None:
+        """Lead the notes with those of the reader, and with the columns that were left out."""
+        if unused := ", ".join(name for name in self.panel.frame if name not in self.used):
+            self.notes.insert(0, f"Left out columns that {self.name} cannot use: {unused}.")
+        self.notes[:0] = self.panel.notes
+
     def for_blanks(self) -> tuple[Self, NDArray[np.bool_]]:
         """This model with any regressors of its blank cells, and which cells it can predict."""
         if self._has_regressors_on is not None:

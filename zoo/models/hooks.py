@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from zoo.io.panel import Panel
 from zoo.models.parameters import Parameters, Tensor
 
 
@@ -56,6 +57,7 @@ class SamplerHooks:
 class ErrorHooks:
     """For `errors=robust`, where each group has its own path of volatility."""
 
+    panel: Panel
     observed: xr.DataArray
     coords: dict[str, Sequence[str]]
 
@@ -63,6 +65,13 @@ class ErrorHooks:
     """The default of the option `errors`. A class of your own does not inherit it."""
     outlier_terms: xr.DataArray | None = None
     """Set by the fit: (date, series) log densities of the cells that it discounts, else zero."""
+    sample_length: int | None = None
+    """Set by a scenario, whose values follow so many dates of the sample in the panel."""
+
+    def dates_in_sample(self) -> int:
+        """How many dates the paths of volatility are fitted on. The rest are a forecast's."""
+        filled = np.flatnonzero(self.panel.frame.notna().any(axis=1))
+        return self.sample_length or max(int(filled[-1]) + 1, 2)
 
     def shock_groups(self) -> list[str]:
         """Each state's group. By default, its label up to any colon."""

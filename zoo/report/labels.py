@@ -31,11 +31,12 @@ def with_warning(table: pd.DataFrame, labels: Mapping[Any, Any]) -> pd.DataFrame
     if "unconverged" in labels and "model" in table:
         failed = table["model"].isin(labels["unconverged"])
     simulated = ["simulated"] if labels.get("simulated") else []
-    if not (simulated or failed.any()):
+    caveat = labels.get("caveat", "")
+    if not (simulated or caveat or failed.any()):
         return table
     earlier = table[COLUMN].fillna("").astype(str) if COLUMN in table else [""] * len(table)
     cells = []
     for old, has_failed in zip(earlier, failed, strict=True):
-        found = [*old.split("; "), *simulated, "did not converge" if has_failed else ""]
+        found = [*old.split("; "), caveat, *simulated, "did not converge" if has_failed else ""]
         cells.append("; ".join(filter(None, dict.fromkeys(found))))
     return table.drop(columns=COLUMN, errors="ignore").assign(**{COLUMN: cells})

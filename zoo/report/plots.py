@@ -42,7 +42,7 @@ _PARTS = ("components", "credit", "liquidity", "other", "constant")
 FORMATS = (".png", ".svg", ".pdf")
 
 
-def _colour(component: str, position: int) -> str:
+def colour_of(component: str, position: int) -> str:
     return COLOURS.get(component, _SPARE_COLOURS[position % len(_SPARE_COLOURS)])
 
 
@@ -86,7 +86,7 @@ def style_axis(axis: Axes, title: str, unit: str, along: str = "date") -> None:
     axis.set_ylabel({"bp": "basis points"}.get(unit, unit))
     if along == "date":
         _date_ticks(axis)
-    else:
+    elif along == "tenor":
         axis.set_xlabel("tenor in months")
     axis.spines[["top", "right"]].set_visible(False)
     axis.grid(axis="y", color="#E5E5E5")
@@ -181,7 +181,7 @@ def plot_bands(
             if name == "total":
                 _observed(axis, band)
                 continue
-            colour, x = _colour(name, position), _x(band)
+            colour, x = colour_of(name, position), _x(band)
             axis.fill_between(x, band["lower"], band["upper"], color=colour, alpha=0.22, lw=0)
             axis.plot(x, band["median"], color=colour, lw=1.4, label=plain(name))
         _hatch(axis, piece)
@@ -201,7 +201,7 @@ def plot_stack(summary: xr.Dataset, ax: Axes | None = None) -> Figure:
                 _observed(axis, band)
                 continue
             mean, x = band["mean"].values, _x(band)
-            style: dict[str, Any] = {"color": _colour(name, position), "alpha": 0.8, "lw": 0}
+            style: dict[str, Any] = {"color": colour_of(name, position), "alpha": 0.8, "lw": 0}
             axis.fill_between(x, above, above + mean.clip(min=0), label=plain(name), **style)
             axis.fill_between(x, below, below + mean.clip(max=0), **style)
             above, below = above + mean.clip(min=0), below + mean.clip(max=0)
@@ -219,7 +219,7 @@ def plot_difference(
     figure, [(axis, _)] = _panels(curves.assign_attrs(about), ax)
     axis.axhline(0, color=COLOURS["total"], lw=0.9, label=plain(best))
     for position, (name, values) in enumerate(difference.items()):
-        axis.plot(values.index, values, color=_colour(str(name), position), label=plain(name))
+        axis.plot(values.index, values, color=colour_of(str(name), position), label=plain(name))
     what = "cumulative score minus the best model's"
     return _finish(figure, axis, curves.assign_attrs(about), what, ax is None)
 

@@ -145,6 +145,14 @@ class ExtendedSystem(Linearised):
                 path[span] = square_root_law.bridge(path[span], moves, self.floor, rng)
         return self._continued(path, len(y), rng)
 
+    def draw_filtered(self, y: Array, rng: np.random.Generator) -> Array:
+        """A draw (date, state) of each date's factors by themselves, given the data up to it."""
+        r = self._record(y)
+        apart = np.zeros(r.filtered.shape), np.ones(r.filtered.shape)  # no date informs another
+        arrays = (r.predicted, r.filtered, r.covariance, *apart, self.floor)
+        normal = rng.standard_normal(r.filtered.shape)
+        return run(after_sampling.draw_path, self.n_states, *arrays, normal)
+
     def parts(self, states: Array) -> Array:
         """Every part (date, part) at these states, before its scale."""
         layout = self.layout

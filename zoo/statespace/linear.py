@@ -117,8 +117,8 @@ class LinearSystem(StateSpace):
         c, T, Q, a0, P0 = (np.asarray(array, "float64") for array in self.stacks()[3:])
         _, step = self.indices(np.zeros(n_dates))
         normal = rng.standard_normal((n_dates, self.n_states))
-        impulses = _pick(c, step) + np.matvec(_pick(_root(Q), step), normal)
-        impulses[0] = a0 + _root(P0) @ normal[0]
+        impulses = _pick(c, step) + np.matvec(_pick(covariance_root(Q), step), normal)
+        impulses[0] = a0 + covariance_root(P0) @ normal[0]
         transitions = np.broadcast_to(T, (len(T), self.n_states, self.n_states))
         _pick(transitions, step)  # the compiled loop checks no index
         states = run(kalman_terms.propagate, self.n_states, transitions, step, impulses)
@@ -154,7 +154,7 @@ def _pick(stack: Array, index: Array) -> Array:
     return stack[index]
 
 
-def _root(covariance: Array) -> Array:
+def covariance_root(covariance: Array) -> Array:
     """R with RR' = covariance, which may be singular. Correlations keep small scales exact."""
     scale = np.sqrt(np.diagonal(covariance, axis1=-2, axis2=-1))[..., None]
     if np.count_nonzero(covariance) == np.count_nonzero(scale):

@@ -9,7 +9,7 @@ import xarray as xr
 
 from zoo.inference.store import with_parameters
 from zoo.io.panel import Panel
-from zoo.models.base import BASIS_POINTS, stack_components
+from zoo.models.base import BASIS_POINTS, Model, stack_components
 from zoo.summaries import shared
 from zoo.support.errors import InputError
 
@@ -20,10 +20,14 @@ SERIES = "series"
 LONGEST_HORIZON = 2000
 
 
-def extend(panel: Panel, horizon: int) -> Panel:
-    """The panel with `horizon` empty dates added, at its usual step and on its calendar."""
+def check_horizon(horizon: int) -> None:
     if isinstance(horizon, bool) or horizon not in range(1, LONGEST_HORIZON + 1):
         raise InputError(f"horizon is {horizon!r}. Give a number of dates, 1 to {LONGEST_HORIZON}.")
+
+
+def extend(panel: Panel, horizon: int) -> Panel:
+    """The panel with `horizon` empty dates added, at its usual step and on its calendar."""
+    check_horizon(horizon)
     dates = panel.dates
     days, index = panel.steps()
     step = int(np.quantile(days[index[1:]], 0.5, method="lower"))
@@ -47,7 +51,11 @@ def forecast(posterior: "Posterior", of: str) -> xr.DataArray:
         return _series(posterior, numbers)
     if of == shared.VOLATILITY and of not in model.outputs():
         return shared.volatility(posterior, numbers)
-    paths = with_parameters(posterior.paths(numbers), posterior.draws)
+    return of_paths(model, with_parameters(posterior.paths(numbers), posterior.draws), of)
+
+
+def of_paths(model: Model, paths: xr.Dataset, of: str) -> xr.DataArray:
+    """One of the model's own outputs, or else the components and their sum."""
     if of in model.outputs():
         return model.outputs()[of].compute(model, paths)
     parts = model.components(paths)

@@ -50,7 +50,7 @@ class TvpTruthful(TvpOutputs):
         }
 
     def aggregate_bias(self, paths: xr.Dataset) -> xr.DataArray:
-        return 0 * self.total
+        return 0 * self.cds_mean
 
 
 class TvpConstant(TvpTruthful):

@@ -1,0 +1,1 @@
+"""The weekly routine: updates and their news, real-time bands, scenarios and responses."""
