@@ -77,7 +77,7 @@ class Routine:
 
         model = vintages.updated_model(self._model, read(data), replace, trust_units)
         sampler = {"draws": draws, "tune": tune, "target_accept": target_accept}
-        given = {
+        given: dict[str, Any] = {
             k: v for k, v in (sampler | {"seed": seed, "cores": cores}).items() if v is not None
         }
         kept = {key: value for key, value in self.settings.items() if key not in ("seed", "cores")}

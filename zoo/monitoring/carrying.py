@@ -65,9 +65,11 @@ def carried(old: Graph, draws: xr.Dataset, density: Density, seed: int) -> Array
     if before is None or after is None:
         return points
     old_unit, new_unit = (graph.pymc["wave_unit"].get_value()[:, None] for graph in (old, new))
-    heights = old_unit * draws[WAVES].mean(["chain", "draw"]).values
-    heights = heights @ _in_new_waves(before, after).T / new_unit
-    per_unit = longer[WAVES].values.reshape(*points.shape[:2], -1) / points[..., density.is_wave]
-    centre = (old_centre := points.mean(axis=(0, 1))).copy()
-    centre[density.is_wave] = heights.ravel() / per_unit.mean(axis=(0, 1))
+    shape, old_centre = longer[WAVES].shape, points.mean(axis=(0, 1))
+    # A wave's height is its coordinate times a factor that the draw's `volatility_step` sets.
+    factor = (longer[WAVES].values / points[..., density.is_wave].reshape(shape)).mean(axis=(0, 1))
+    heights = (factor * old_centre[density.is_wave].reshape(shape[2:]))[:, : before.shape[1]]
+    heights = old_unit * heights @ _in_new_waves(before, after).T / new_unit
+    centre = old_centre.copy()
+    centre[density.is_wave] = (heights / factor).ravel()
     return centre + (points - old_centre) @ rotation(before, density).T

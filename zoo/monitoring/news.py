@@ -81,8 +81,9 @@ class News:
     def __str__(self) -> str:
         old, new, lines = self.previous, self.latest, self._lines()
         width = max(len(line[0]) for line in lines)
+        labels = self.table.attrs
         heading = (
-            f"{'On SIMULATED data, the' if self.table.attrs['simulated'] else 'The'} latest "
+            f"{'On SIMULATED data, the' if labels['simulated'] else 'The'} latest "
             f"{self.tenor} {self.component.replace('_', ' ')} part went from {old.mean:.2f} bp on "
             f"{old.date:%Y-%m-%d} to {new.mean:.2f} bp on {new.date:%Y-%m-%d}. The change of "
             f"{new.mean - old.mean:+.2f} bp is due to:"
@@ -90,7 +91,11 @@ class News:
         rows = [
             f"  {n:<{width}}  {round(bp, 2) + 0.0:+7.2f}  {more}".rstrip() for n, bp, more in lines
         ]
-        doubt = [] if self.table.attrs["converged"] else ["One of the fits FAILED its verdict."]
+        doubt = [] if labels["converged"] else ["One of the fits FAILED its verdict."]
+        if base := labels.get("base_period"):
+            doubt.append(f"The part is a change from the base period, {base}.")
+        if self.component in labels.get("unidentified", "").split(" and "):
+            doubt.append("This part is NOT IDENTIFIED, so do not rely on its change.")
         return "\n".join([*self.changes, *filter(None, [self.route]), "", heading, *rows, *doubt])
 
     __repr__ = __str__
@@ -129,7 +134,8 @@ def _unrevised(old: Model, new: Posterior, changes: Changes) -> Posterior:
     before.sample_length = model.dates_in_sample()
     if not before.observed["series"].equals(model.observed["series"]):
         raise InputError("the revisions change which series the model has")
-    is_same = np.isclose(*(m.as_quoted(m.observed).values for m in (before, model)), 0, 1e-9)
+    was, now = (own.as_quoted(own.observed).values for own in (before, model))
+    is_same = np.isclose(was, now, 0, 1e-9)
     theirs = old.observed.copy(data=old.outlier_cells()).reindex_like(model.observed, fill_value=0)
     before.outlier_terms = theirs.where(~is_same, model.outlier_cells())
     graph = Graph(before, new.graph.priors)
@@ -203,7 +209,10 @@ def split(
     left = latest.mean - previous.mean - np.nansum([row["bp"] for row in rows])
     columns = ["source", "series", "bp", "values", "observed", "expected"]
     table = pd.DataFrame([*rows, {"source": PARAMETERS, "bp": left}], columns=columns)
-    return table.fillna({"series": ""}).set_index(["source", "series"]), sentences
+    table = table.fillna({"series": ""}).set_index(["source", "series"])
+    if old.base_period != model.base_period:
+        sentences.append(f"The base period was {old.base_period}. Its move counts as parameters.")
+    return table.assign(**part), sentences
 
 
 def reading(draws: xr.DataArray, effective: float) -> Reading:

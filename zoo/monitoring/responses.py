@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from zoo.inference.paths import Draw, Posterior
@@ -133,7 +134,7 @@ def _component_slopes(model: Model, paths: xr.Dataset, date: int) -> xr.DataArra
 
 def _in_panel_units(model: Model, date: int) -> xr.DataArray:
     """(series,): how much of a quote one of the model's units is. NaN without regressors."""
-    cells = model.observed.copy(data=model.observed.to_pandas().ffill().fillna(0.0).to_numpy())
+    cells = model.observed.copy(data=pd.DataFrame(model.observed.values).ffill().fillna(0.0))
     change = (model.to_columns(cells + _STEP) - model.to_columns(cells - _STEP)) / (2 * _STEP)
     known = model.observed[date].notnull().values | (not model.has_regressors)
     return change.transpose("date", "series").isel(date=date, drop=True).where(known)

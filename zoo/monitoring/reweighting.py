@@ -122,7 +122,7 @@ def _shift(
 
     def height(centre: Array) -> tuple[float, Array]:
         values, gradients = _evaluated(density, probes + centre, cores)
-        return values.mean() - slope @ centre, gradients.mean(axis=0) - slope
+        return float(values.mean() - slope @ centre), gradients.mean(axis=0) - slope
 
     mean_density: Any = height
     return stride(mean_density, start, root, _STEPS)[0]

@@ -147,7 +147,7 @@ class Changes(NamedTuple):
         if (late := self.added[~is_later].drop(columns=series)).any(axis=None):
             found.append(f"Filled in {values(late)}.")
         if self.revised.any(axis=None):
-            day, name = abs(self.new - self.old).stack().idxmax()  # type: ignore[misc]
+            day, name = abs(self.new - self.old).stack().idxmax()
             found.append(
                 f"Revised {values(self.revised)}. The largest revision takes {name} on "
                 f"{day:%Y-%m-%d} from {self.old.at[day, name]:.6g} to {self.new.at[day, name]:.6g}."
