@@ -13,22 +13,27 @@ from zoo.inference.tasks.refit import USABLE_RHAT, Problem
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::zoo.ZooWarning")]
 ERRORS = ("paper", "robust")
-REFITS = {"tune": 300, "draws": 400, "paths": 400, "seed": 1}
+REFITS = {"paths": 400, "seed": 1}
 PANELS = {
     "tvp-misreporting": "usd_libor_panel",
     "tvp-truthful": "usd_libor_panel",
+    "tvp-constant": "usd_libor_panel",
+    "afns3": "usd_afns",
     "afns6": "usd_afns",
+    "afns6-regime": "usd_afns",
     "afns7": "usd_afns_ois",
     "quadratic": "eur_spreads",
+    "affine-spread": "eur_spreads",
     "cds-intensity": "eur_cds",
+    "swap-spread": "usd_swaps",
 }
 SIMULATED = {"rough": {}, "plain": {"persistence": 0, "crisis": 1}}
 
 
 def by_refits(test, name, panel, errors, **settings):
-    """What `zoo check` does, with shorter chains and without a first fit."""
+    """What `zoo check` does, with fewer paths and without a first fit."""
     graph = graph_of(name, panel, None, {"errors": errors}, False)
-    settings = Settings(**graph.model.sampler_settings() | REFITS | settings)
+    settings = Settings.of(graph.model, REFITS | settings)
     calls = test.calls(Problem(graph.model, graph.priors, settings))
     results = runner_of(False, None, 1).stored("Refits", calls)
     found = test.judge(graph.model, results)
@@ -55,7 +60,8 @@ def against_the_truth(errors, seeds, **panel):
 @pytest.mark.parametrize("name", PANELS)
 def test_hold_out(name, errors, shared, claim):
     frame = zoo.read_panel(shared(f"panels/{PANELS[name]}.csv")).frame
-    table = by_refits(hold_out, name, frame["2003":] if name == "afns6" else frame, errors).table
+    frame = frame["2003":] if PANELS[name] == "usd_afns" else frame
+    table = by_refits(hold_out, name, frame, errors).table
     found = table[["coverage", "width", "interval_score"]]
     # One value more or less inside, or 0.04; and a tenth of a width or score.
     within = (0.1 * found).assign(coverage=(1 / table["cells"]).clip(0.04))

@@ -76,7 +76,7 @@ class Coordinates:
         if distinct < _FEWEST_TO_LEARN or not slopes.std(axis=0).all():
             return self
         bent = self
-        if distinct >= 1.5 * len(where) + 5 * _FEWEST_TO_LEARN and len(where):
+        if distinct >= 2 * len(where) + _FEWEST_TO_LEARN and len(where):
             bent = replace(self, bends=Bends.fitted(points, slopes, where))
         before, after = (each._unbent(points, slopes)[0] for each in (self, bent))
         rescale: Any = after.std(axis=0) / before.std(axis=0)

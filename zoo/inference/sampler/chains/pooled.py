@@ -15,10 +15,10 @@ from zoo.inference.sampler.settings import Settings
 from zoo.inference.sampler.starts import Start
 from zoo.statespace.kernels.compiled import Array
 
-_WINDOWS = (0.1, 0.34, 0.84)
+_WINDOWS = (0.08, 0.26, 0.52, 0.84)
 """The shares of warm-up at which the coordinates are learnt again. The rest tunes the step."""
 _RETUNING = 40
-_LEARNING_ACCEPT, _LEARNING_DEPTH, _DEEPEST = 0.8, 6, 10
+_LEARNING_ACCEPT, _LEARNING_DEPTH, _DEEPEST = 0.8, 5, 10
 _MOST_DENSE, _MOST_BENT, _REMEMBERED = 1500, 250, 400
 _APART = 4.0
 """In deviations. Chains whose means are further apart are in different modes."""
@@ -149,7 +149,7 @@ class Chains:
 
     def _tune_step(self, work: Work, iterations: int) -> None:
         # Short trajectories tell the step size as well as long ones.
-        self._run(work, iterations, self.target_accept, maxdepth=_LEARNING_DEPTH - 1)
+        self._run(work, iterations, self.target_accept, maxdepth=_LEARNING_DEPTH)
         for group in self.groups():
             if all(chain.coordinates is group[0].coordinates for chain in group):
                 step = float(np.median([chain.step for chain in group]))
@@ -160,12 +160,12 @@ class Chains:
         ends = [round(share * self.settings.tune) for share in _WINDOWS]
         accept, kept = min(self.target_accept, _LEARNING_ACCEPT), 0
         for window, length in enumerate(np.diff([0, *ends]).tolist()):
-            options: dict[str, Any] = {"maxdepth": _LEARNING_DEPTH + window}
+            options: dict[str, Any] = {"maxdepth": _LEARNING_DEPTH + window // 2}
             if not self._has_axes:  # nutpie's own adaptation finds a posterior from afar
                 options = {"adaptation": "diag"} if window < 2 else {}
             self._run(work, length, accept, **options)
             usable = length - length // (5 if self._has_axes else 2)
-            kept = usable + kept * (window == 2 and self._has_axes)
+            kept = usable + kept * (window > (1 if self._has_axes else 2))
             for chain in self._chains:
                 chain.keep_last(kept)
             self._learn(work)
