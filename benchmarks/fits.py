@@ -50,6 +50,7 @@ def afns3(python: str, data: Path | None) -> Iterator[Row]:
     [days], _ = model.panel.steps()
     last = fit.tree["posterior"].to_dataset().isel(chain=-1, draw=-1)
     problem = {name: draws.values for name, draws in last.items()} | dense(system) | fit.settings
+    problem |= {"tune": 600, "draws": 1000}  # the peer's chains each adapt alone
     problem |= {key: getattr(model, key) for key in ("years", "typical", "links")}
     peer = call_peer(python, "afns3", problem | {"y": model.observed, "step": days / DAYS_A_YEAR})
     check_agreement(value, peer["value"], "pymc-extras")

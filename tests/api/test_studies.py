@@ -252,6 +252,7 @@ def test_banks_may_enter_late(tmp_path):
 def test_freds_cut_of_the_ice_series_is_explained(two_sources, cli, server):
     study = two_sources(WEEKS[-157:], column="BAMLC0A3CA")
     assert "Warning: " in (printed := cli("data", study).err)
+    assert printed.count("latest three years") == 1
     assert "latest three years" in printed
 
     server.replies = [(200, study.with_name("other.csv").read_bytes())]

@@ -1,6 +1,7 @@
 """Commands that read, check and download data."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -40,10 +41,12 @@ def data(
     from zoo.io.simulated import write_panel
 
     check_out(out, *files)
-    panel = zoo.read_panel(files, trust_units=trust_units or check, **hints)
+    with warnings.catch_warnings(record=True) as caught:
+        panel = zoo.read_panel(files, trust_units=trust_units or check, **hints)
     say(repr(panel).strip("<>"))
-    for note in panel.notes:
-        say(f"Note: {note}")
+    warned = [str(warning.message) for warning in caught]  # a study keeps these as notes too
+    for note in dict.fromkeys([*warned, *panel.notes]):
+        say(f"{'Warning' if note in warned else 'Note'}: {note}")
     if check:
         _report(panel, out, trust_units)
     elif out is None:

@@ -75,7 +75,7 @@ def headline_shortfall(tree: xr.DataTree, paths_wanted: int) -> float:
     on the last date. Only the draws with a path count, so with few paths nothing is asked."""
     if paths_wanted < 2 * MIN_ESS:
         return 0.0
-    fitted, of_chain = tree["components"].to_dataset(), tree["paths"]["of_chain"].values
+    fitted, of_chain = tree["components"].to_dataset(), np.asarray(tree["paths/of_chain"])
     peak = int(np.argmax(fitted["total"].fillna(0).sum("tenor").values))
     parts = fitted["parts"].fillna(0).sum("tenor", skipna=False)
     chosen = [parts.mean("date"), parts.isel(date=-1), parts.isel(date=peak)]
@@ -109,7 +109,7 @@ def fit(
     check_identified(model)
     check_memory(graph, settings)
     checkpoint = _checkpoint(graph, settings, any_seed) if earlier is None else None
-    if resumed := checkpoint and checkpoint.load():
+    if resumed := checkpoint.load() if checkpoint else None:
         settings = replace(settings, seed=resumed.rounds.chains.settings.seed)
     cells = int(model.observed.count())
     label = "simulated " if model.panel.simulated else ""
@@ -119,8 +119,6 @@ def fit(
     )
     for note in model.notes + identification.note(model.lacking()):
         progress.say(f"Note: {note}")
-    progress.say("Compiling (slow only the first time)...")
-
     if resumed:
         progress.say(f"Resuming a fit that stopped after {resumed.rounds.done} draws a chain.")
 

@@ -32,10 +32,14 @@ def _on_grid(parts: Array, offset: np.float32, step: np.float32) -> Array:
     return np.round((parts - offset) / step) * step + offset
 
 
+def _parts(tree: xr.DataTree) -> Array:
+    return np.asarray(tree["components/parts"]) if "components" in tree.children else np.zeros(0)
+
+
 def round_large(tree: xr.DataTree) -> None:
-    parts = tree["components"]["parts"]
-    if parts.size > LARGE and (grid := _grid(parts.values)):
-        parts.values[...] = _on_grid(parts.values, *grid)
+    parts = _parts(tree)
+    if parts.size > LARGE and (grid := _grid(parts)):
+        parts[...] = _on_grid(parts, *grid)
     for terms in (terms for group in _TERMS for terms in tree[group].data_vars.values()):
         if terms.size > LARGE:
             terms.values[...] = terms.values.astype("float32")
@@ -50,7 +54,7 @@ def encodings(tree: xr.DataTree) -> dict[str, Any]:
             for name, terms in tree[group].data_vars.items()
             if terms.size > LARGE and (terms.values.astype("float32") == terms.values).all()
         }
-    parts = tree["components"]["parts"].values if "components" in tree.children else np.zeros(0)
+    parts = _parts(tree)
     grid = _grid(parts) if parts.size > LARGE else None
     if grid and np.array_equal(_on_grid(parts, *grid), parts, equal_nan=True):
         packed = {"dtype": "int16", "add_offset": grid[0], "scale_factor": grid[1]}
@@ -62,5 +66,5 @@ def unpack(tree: xr.DataTree) -> None:
     """After loading. xarray would otherwise pack these arrays again, whatever they then hold."""
     for group in _TERMS:
         for name, terms in tree[group].data_vars.items():
-            tree[group][name] = terms.astype("float64").drop_encoding()
+            tree[f"{group}/{name}"] = terms.astype("float64").drop_encoding()
     tree["components"]["parts"] = tree["components"]["parts"].drop_encoding()

@@ -4,7 +4,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
-from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import (
+    BarColumn,
+    SpinnerColumn,
+    TaskProgressColumn,
+    TextColumn,
+    TimeElapsedColumn,
+)
 from rich.progress import Progress as Bars
 
 
@@ -14,6 +20,19 @@ class Progress:
 
     def say(self, message: str) -> None:
         self.console.print(message, markup=False, emoji=False, soft_wrap=True)
+
+    @contextmanager
+    def waiting(self, message: str) -> Iterator[None]:
+        """For work of unknown length. A terminal shows the time running."""
+        if not (self.console.is_terminal or self.console.is_jupyter):
+            self.say(message)
+            yield
+            return
+        columns = TextColumn(message, markup=False), SpinnerColumn("line", finished_text="")
+        with Bars(*columns, TimeElapsedColumn(), console=self.console) as bars:
+            task = bars.add_task(message, total=1)
+            yield
+            bars.update(task, completed=1)
 
     @contextmanager
     def bar(self, label: str, total: int) -> Iterator[Callable[[int], None]]:

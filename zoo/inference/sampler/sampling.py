@@ -65,10 +65,11 @@ def _starts(
         density = density.with_data_of(graph)
     if not searches:
         return [Start(point) for point in points], None
-    progress.say("Searching for posterior modes...")
     pilot = None if density.is_wave.any() else graph.model.pilot()
-    searched = Density(Graph(pilot, graph.priors)) if pilot else density
-    search = find_modes(searched, searches, settings.seed, settings.cores, searched.known_modes())
+    with progress.waiting("Searching for posterior modes..."):
+        searched = Density(Graph(pilot, graph.priors)) if pilot else density
+        known = searched.known_modes()
+        search = find_modes(searched, searches, settings.seed, settings.cores, known)
     found, searched = [], search.density
     for point, number in zip(points, search.assign(settings.chains), strict=True):
         mode = search.modes[number]
@@ -126,8 +127,8 @@ def _begin(
         density = density.with_data_of(graph)  # with the outliers that were settled
         chains = Chains(first_points, settings)
         if search and density.is_date.any():
-            progress.say("Climbing to the posterior's peak for each date of the break...")
-            by_date, axes = charts.survey(density, search.modes[0], settings.cores)
+            with progress.waiting("Climbing to the posterior's peak for each date of the break..."):
+                by_date, axes = charts.survey(density, search.modes[0], settings.cores)
             search = replace(search, date_masses=np.array([chart.log_mass for chart in by_date]))
             chains = JumpingChains(density, by_date, axes, settings)
     searched = time.perf_counter()
@@ -153,8 +154,9 @@ def in_stages(
     """Yields once the parameters have converged, or cannot. A caller that needs more draws for its
     own results sends how many times as many, and gets them if that is feasible."""
     started = time.perf_counter()
-    density = density or Density(graph)
-    density(density.centre)
+    if density is None:
+        with progress.waiting("Compiling (slow only the first time)..."):
+            density = Density(graph)
     seconds = {"compile": time.perf_counter() - started}
     if settings.sampler == "pymc" and not density.is_date.any():
         yield _by_pymc(graph, density, settings, progress, seconds)
