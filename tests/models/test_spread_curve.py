@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from samples import small_fit, small_frame, small_simulation
-from scipy import integrate, linalg
+from scipy import integrate, linalg, signal, stats
 
 import zoo
 from zoo.api.conclusions import conclude
@@ -19,6 +19,7 @@ from zoo.evaluation.stacking import stack_bands
 from zoo.inference.graph import Evaluator
 from zoo.inference.paths import stack_paths
 from zoo.models.curve import SpreadCurve
+from zoo.models.curve.momentum import overstatement
 from zoo.models.curve.scenario import TRUTH
 from zoo.models.curve.turns import turns_a_month
 from zoo.models.needs import model_support
@@ -51,6 +52,10 @@ def average(reversion, years):
     return integrate.quad(lambda t: np.exp(-reversion * t), 0, years)[0] / years
 
 
+def smoothed(loadings):
+    return np.polynomial.Polynomial.fit(np.log(YEARS), loadings, 2)(np.log(YEARS))
+
+
 def test_the_factors_and_their_priced_values_follow_their_differential_equations():
     dates = pd.Timestamp("2019-01-04") + pd.to_timedelta(np.cumsum([1, 7, 30, 3] * 10), "D")
     graph, system, _ = evaluated(frame().set_axis(dates), delay=2.5)
@@ -74,22 +79,23 @@ def test_the_factors_and_their_priced_values_follow_their_differential_equations
 def test_tenors_load_by_the_average_expected_intensity(reversion):
     *_, kept = evaluated(frame(), priced_reversion=reversion, liquidity_effect=-0.07)
     shape = np.array([average(reversion, years) for years in YEARS])
-    assert_allclose(kept["loadings"][1], -0.07 * shape / shape.mean())
+    assert_allclose(kept["loadings"][1], smoothed(-0.07 * shape / shape.mean()))
 
 
 def test_cds_premia_pin_credit_in_basis_points():
     data = frame().drop(columns="proxy:credit")
     moves = frame()["proxy:credit"]
     data["cds:a:1y"], data["cds:a:5y"], data["cds:b:1y"] = 1 + moves / 10, 2, 2 + moves / 5
-    graph, system, kept = evaluated(data, gauge_weight=[0.2, -0.1, 0.5])
+    graph, system, _ = evaluated(data, gauge_weight=[0.2, -0.1, 0.5])
     series = graph.model.observed["series"].values.tolist()
     assert series[4:] == ["cds:a:1y", "cds:b:1y", "proxy:liquidity"]
     assert "credit_effect" not in graph.sampled
     # A lasting rise of the credit factor, in the panel's own units.
     rise = system.on_every_state(system.stacks()[1])[0] @ np.array([1, 0, 1, 0, 0, 0, 0, 0])
     in_percent = rise[4:6] * data[series[4:6]].std()
-    assert rise[3] == pytest.approx(in_percent.mean())
-    assert kept["loadings"][0, 1] == pytest.approx(rise[3] * average(-0.5, 0.25) / average(-0.5, 1))
+    shape = np.array([average(-0.5, years) / average(-0.5, 1) for years in YEARS])
+    assert_allclose(rise[:4], smoothed(in_percent.mean() * shape))
+    assert rise[3] == pytest.approx(in_percent.mean(), rel=0.01)
     with pytest.raises(zoo.InputError, match="no 'proxy:credit' column"):
         model_of(data, cds="ignore")
 
@@ -130,7 +136,7 @@ def test_the_parts_are_the_signal_and_average_zero_in_the_base_period(tenors):
     scales, decays = (x[1:, system.series_group] for x in (system.noise_scale, system.decay))
     swells = scales.std(axis=0) > 0
     assert swells.tolist() == [len(model.tenors) > 2] * len(model.tenors) + [False] * 3
-    assert_allclose(decays[:, [0, -1]] ** (0.3 * np.array([1, 13])), 0.5)
+    assert_allclose(decays[:, [0, -1]] ** (0.3 * np.array([1, 4])), 0.5)
 
 
 def test_a_gauges_error_stays_under_its_bound():
@@ -191,17 +197,39 @@ def test_any_of_several_proxies_identifies_a_date(tmp_path):
         zoo.read_panel(data.rename(columns={"proxy:liquidity:b": "proxy:funding:b"}))
 
 
+def walk(momentum, step="7D", length=3000):
+    """A spread whose moves follow an AR(1), and are ten times as large for a while."""
+    moves = signal.lfilter([1], [1, -momentum], np.random.default_rng(0).normal(0, 1e-3, length))
+    spread = (moves * np.where(abs(np.arange(length) - 900) < 400, 10, 1)).cumsum()
+    return pd.DataFrame({"spread:3m": spread}, pd.date_range("1960", periods=length, freq=step))
+
+
+@pytest.mark.parametrize("momentum", [-0.3, 0.0, 0.5])
+def test_the_overstatement_is_the_root_of_the_variance_ratio(momentum):
+    ratio = linalg.toeplitz(momentum ** np.arange(6)).sum() / 6
+    assert overstatement(walk(momentum)) == pytest.approx(max(ratio, 1) ** 0.5, rel=0.05)
+    assert overstatement(walk(momentum, "ME")) == overstatement(0 * walk(momentum)) == 1
+
+
 @pytest.mark.parametrize(
-    ("negative", "reason"), [(20, None), (30, "is 97.0%"), (500, "not clearly"), (990, "against")]
+    ("score", "momentum", "reason"),
+    [
+        (2.2, 0, ""),
+        (1.7, 0, "not clear"),
+        (2.2, 0.7, "not clear"),
+        (5, 0.7, ""),
+        (-3, 0, "against"),
+    ],
 )
-def test_a_part_is_identified_only_if_its_factor_surely_raises_the_spread(negative, reason):
-    loadings = np.ones((1000, 2, 4))
-    loadings[:negative, 1] = -1
+def test_a_part_is_identified_only_if_its_factor_surely_raises_the_spread(score, momentum, reason):
+    effect = score + stats.norm.ppf(np.arange(0.5, 200) / 200)
+    loadings = np.stack([effect + 20, effect], axis=1)[..., None]
     drivers = {"driver": ["credit:priced", "liquidity:priced"]}
     paths = xr.Dataset({"loadings": (("sample", "driver", "tenor"), loadings)}, drivers)
-    found = model_of(frame()).unidentified_parts(paths)
+    data = walk(momentum).assign(**dict.fromkeys(["proxy:credit", "proxy:liquidity"], range(3000)))
+    found = model_of(data).unidentified_parts(paths)
     assert list(found) == ["liquidity"] * bool(reason)
-    assert not reason or reason in found["liquidity"]
+    assert reason in found.get("liquidity", "")
 
 
 def with_parts(unidentified=(), **means):

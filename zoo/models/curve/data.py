@@ -48,6 +48,14 @@ def _nearest_a_year(panel: Panel) -> list[Series]:
     return sorted({series.name: series for series in reversed(ordered)}.values(), key=str)
 
 
+def _polynomials(years: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each log tenor's place from -1 to 1, and orthogonal polynomials (shape, tenor) in it, each
+    with a mean square of one."""
+    place = np.interp(np.log(years), np.log(years[[0, -1]]), [-1, 1])
+    Q, R = np.linalg.qr(np.vander(place, count, increasing=True))
+    return place, (Q * np.sign(np.diag(R))).T * len(years) ** 0.5
+
+
 class CurveData(Model):
     spread = "interbank minus OIS"
     Options: ClassVar[type[Any]] = CurveOptions
@@ -72,6 +80,7 @@ class CurveData(Model):
         # One dimension of the curve is left to the errors, so that the data can tell their size.
         count = len(self.tenors)
         shapes = list(SHAPES[: count - (count > 2)])
+        self.place, self.shapes = _polynomials(self.years, len(shapes))
         drivers = [*PRICED, *(f"other:{shape}" for shape in shapes), "passing"]
         self.coords = {
             "tenor": self.tenors,
@@ -164,6 +173,9 @@ class CurveData(Model):
     def error_bounds(self) -> dict[str, str]:
         """Whatever lasts in a spread belongs to `other`, or errors would swallow a crisis."""
         return {"spread": "longest_spread_half_life"}
+
+    def sampler_settings(self) -> dict[str, Any]:
+        return {"target_accept": 0.8}
 
     def knowing(self, n_dates: int) -> Self:
         other, gauges = self.copy_with(self.observed), self.panel.frame[list(self.factor_of)]

@@ -103,22 +103,23 @@ class SpreadCurve(CurveOutputs):
         intensity = (in_percent / average_intensity(reversion[0], years)).mean()
         return pt.stack([intensity, p("liquidity_effect") / shape[1].mean()])[:, None] * shape
 
-    def other_loadings(self, p: Parameters) -> Tensor:
-        """Eq. 4's g (state, tenor), for the shapes and then `passing`: orthogonal polynomials in
-        the log tenor. The two levels may tilt towards either end of the curve."""
+    def loadings(self, p: Parameters, lambdas: Tensor) -> Tensor:
+        """Eq. 4's b and g (driver, tenor). The two levels may tilt towards either end of the curve.
+
+        What lasts is kept within the slow shapes. In any other direction only brief errors compete
+        with a proxy, and a chance trend there would pass for strong evidence.
+        """
+        premia, shapes = self.premium_loadings(p, lambdas), self.shapes
         if len(self.tenors) == 1:
-            return np.ones((2, 1))
-        place = np.interp(np.log(self.years), np.log(self.years[[0, -1]]), [-1, 1])
-        Q, R = np.linalg.qr(np.vander(place, len(self.coords["shape"]), increasing=True))
-        polynomials = (Q * np.sign(np.diag(R))).T * len(place) ** 0.5
-        level, passing = (pt.exp(p(name) * place) for name in ("level_tilt", "passing_tilt"))
-        return pt.concatenate([level[None], polynomials[1:], passing[None]])
+            return pt.concatenate([premia, np.ones((2, 1))])
+        level, passing = (pt.exp(p(name) * self.place) for name in ("level_tilt", "passing_tilt"))
+        lasting = pt.concatenate([premia, level[None]]) @ (shapes.T @ shapes / len(self.tenors))
+        return pt.concatenate([lasting, shapes[1:], passing[None]])
 
     def spread_equation(self, p: Parameters, lambdas: Tensor) -> v.Expression:
         """Eq. 4."""
         drivers = self.coords["driver"]
-        loadings = pt.concatenate([self.premium_loadings(p, lambdas), self.other_loadings(p)])
-        p.keep("loadings", loadings, "driver", "tenor")
+        loadings = p.keep("loadings", self.loadings(p, lambdas), "driver", "tenor")
         b = v.labelled(loadings, driver=drivers, tenor=self.tenors)
         at_turns = v.parameter(p, "turn_premium", "turn") * self.turns
         return (

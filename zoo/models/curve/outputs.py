@@ -2,10 +2,12 @@
 
 from typing import ClassVar
 
+import pandas as pd
 import xarray as xr
 
 from zoo.models.base import BASIS_POINTS, output
 from zoo.models.curve.data import FACTORS, PRICED, CurveData
+from zoo.models.curve.momentum import overstatement
 
 LEAST_CERTAINTY = 0.975
 """That a factor raises the spread. An unrelated proxy should reach it about once in forty times."""
@@ -19,9 +21,10 @@ class CurveOutputs(CurveData):
     }
 
     def unidentified_parts(self, paths: xr.Dataset) -> dict[str, str]:
-        found = {}
+        found, wider = {}, overstatement(pd.DataFrame(self.total.to_pandas()))
         for factor, priced in zip(FACTORS, PRICED, strict=True):
-            rises = float((paths["loadings"].sel(driver=priced).mean("tenor") > 0).mean())
+            effect = paths["loadings"].sel(driver=priced).mean("tenor")
+            rises = float((effect.mean() + wider * (effect - effect.mean()) > 0).mean())
             gauges = " and ".join(self.gauges_of(factor))
             if rises <= 1 - LEAST_CERTAINTY:
                 found[factor] = (

@@ -1,0 +1,109 @@
+"""The claims of docs/results.md on `spread-curve`. `pytest -m slow -s` prints them."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+import pytest
+from outside import curve_panel
+
+import zoo
+from zoo.api.modelling import graph_of
+from zoo.api.validation import runner_of
+from zoo.evaluation import hold_out
+from zoo.inference.sampler.settings import Settings
+from zoo.inference.tasks.refit import Problem
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::zoo.ZooWarning")]
+NAME = "spread-curve"
+PANELS = {
+    "usd_spreads_2020": "Dollar LIBOR",
+    "usd_cp_spreads_2019_2025": "Dollar paper",
+    "eur_spreads_2020": "EURIBOR from 2019",
+    "eur_spreads": "EURIBOR to 2012",
+}
+SHORT = {"chains": 1, "tune": 100, "draws": 250, "paths": 250}
+"""For experiments of many fits, each of which gives one probability or one band."""
+
+
+@cache
+def fitted(model, path, seed=1, **settings):
+    return zoo.fit(model, path, seed=seed, progress=False, **settings)
+
+
+def with_unrelated_proxy(frame, seed):
+    walk = np.random.default_rng(seed).normal(size=len(frame)).cumsum()
+    return frame.assign(**{"proxy:liquidity": walk})
+
+
+def short_fit(frame, seed):
+    return zoo.fit(NAME, frame, seed=seed, progress=False, **SHORT)
+
+
+@pytest.mark.parametrize("panel", PANELS)
+def test_the_parts_of_the_largest_move(panel, shared, claim):
+    fit = fitted(NAME, shared(f"panels/{panel}.csv"))
+    assert fit.diagnostics.ok
+    bands = fit.decompose().sel(tenor="3m")
+    peak = bands.isel(date=bands["mean"].sel(component="total").argmax("date"))
+    parts = peak.sel(component=["credit", "liquidity", "other"]).to_dataframe()
+    change = peak["mean"].sel(component="total") - peak["mean"].sel(component="constant")
+    date = pd.Timestamp(peak["date"].item())
+    found = [change, *parts[["mean", "lower", "upper"]].values.ravel()]
+    claim(f"| {PANELS[panel]}, {date:%Y-%m-%d} |", found, 3)
+    assert fit.answer().identified == (panel != "eur_spreads_2020")
+
+
+@pytest.mark.parametrize("panel", PANELS)
+def test_it_fits_closely_and_predicts_better_than_the_affine_model(panel, shared, claim):
+    path = shared(f"panels/{panel}.csv")
+    ours, affine = fitted(NAME, path), fitted("affine-spread", path, chains=2, tune=200, draws=250)
+    residual = abs(ours.decompose()["mean"].sel(component="residual"))
+    row = zoo.compare([ours, affine], progress=False).loc["affine-spread"]
+    found = [residual.mean(), residual.max(), -row["elpd_diff"], row["dse_serial"]]
+    claim(f"| `{panel}` |", found, [0.1, 2, 20, 10])
+    assert residual.mean() < 3
+
+
+@pytest.mark.parametrize("panel", PANELS)
+def test_hold_out(panel, shared, claim):
+    graph = graph_of(NAME, shared(f"panels/{panel}.csv"), None, None, False)
+    settings = Settings.of(graph.model, {"tune": 120, "draws": 200, "paths": 400, "seed": 1})
+    calls = hold_out.calls(Problem(graph.model, graph.priors, settings))
+    results = runner_of(False, None, 1).stored("Refits", calls)
+    test = hold_out.judge(graph.model, results)
+    print(f"\n{test}\n{test.table.round(2)}", [dict(result.attrs) for result in results])
+    print(test.cells[test.cells["date"].between("2020-02-28", "2020-04-30")].round(2))
+    found = test.table[["coverage", "width", "interval_score"]]
+    within = (0.1 * found).assign(coverage=(1 / test.table["cells"]).clip(0.04))
+    claim(f"| {PANELS[panel]}, held out |", found.values, within.values.ravel())
+
+
+def test_unrelated_proxies_seldom_give_a_premium(shared, claim):
+    found = []
+    for seed in range(200, 220):
+        frame = zoo.read_panel(shared(f"panels/{list(PANELS)[seed % 4]}.csv")).frame
+        fit = short_fit(with_unrelated_proxy(frame, seed), seed)
+        effect = fit.tree["posterior"]["liquidity_effect"]
+        low, high = effect.quantile([0.05, 0.95])
+        found.append([fit.answer().identified, bool(low * high > 0)])
+        print(seed, found[-1], f"{float((effect > 0).mean()):.3f}", flush=True)
+    identified, one_sided = np.sum(found, axis=0)
+    assert identified <= 3
+    claim("the answer called liquidity identified in", [identified], 1)
+    claim("the effect's band left out zero in", [one_sided], 1)
+
+
+def test_the_band_holds_a_simulated_change(claim):
+    cells, identified = [], 0
+    for seed in range(10):
+        frame, truth = curve_panel(seed)
+        fit = short_fit(frame, seed)
+        band = fit.decompose().sel(component="liquidity").transpose("date", "tenor")
+        columns = {key: band[key].values.ravel() for key in ("lower", "upper")}
+        cells.append(pd.DataFrame(columns | {"value": (truth - truth[:13].mean(0)).ravel()}) / 100)
+        identified += fit.answer().identified
+        print(seed, identified, hold_out.scores(cells[-1]).round(2).tolist(), flush=True)
+    found = hold_out.scores(pd.concat(cells))
+    claim("Liquidity was identified in", [identified], 0)
+    claim("band held the true change in a share of", found[["coverage", "width"]], [0.04, 1])
