@@ -135,9 +135,13 @@ def test_divergences_bring_smaller_steps(monkeypatch):
 def test_a_hopeless_run_names_its_slowest_parameter():
     chains = SimpleNamespace(settings=Settings(in_rounds=True), doublings=0, groups=lambda: [[]])
     state = rounds.Rounds(chains, looks=2)
-    state.parts = [pooled.Drawn(np.zeros((4, 1200, 1)), {"diverging": np.zeros((4, 1200))})]
+    statistics = {"diverging": np.zeros((4, 1200)), "n_steps": np.full((4, 1200), 7)}
+    state.parts = [pooled.Drawn(np.zeros((4, 1200, 1)), statistics)]
     assert not state.review(None, Mixing(1.05, "a", 20.0, "kappa", 90.0, "b"), 0.0)
     assert "kappa moves so slowly that a chain would need about 30,000 draws" in state.gave_up
+    assert state.extend(2)
+    state.goal = rounds.ONE_OF_MANY
+    assert not state.extend(2)
 
 
 def test_draws_that_are_given_are_kept_to(monkeypatch):

@@ -16,6 +16,7 @@ from zoo.inference.continuation import condensed
 from zoo.inference.graph import Graph
 from zoo.inference.paths import components, evenly_spaced
 from zoo.inference.prior_draws import restricted_draw
+from zoo.inference.sampler.chains.rounds import ONE_OF_MANY
 from zoo.inference.store import with_parameters
 from zoo.inference.tasks.refit import USABLE_RHAT, Problem
 from zoo.inference.tasks.runner import Runner
@@ -126,7 +127,7 @@ def replicate(problem: Problem) -> xr.DataTree:
     truth = restricted_draw(Graph(problem.model, problem.priors), rng)
     model = problem.model.simulated_as(truth.cells[0])
     try:
-        posterior, verdict = replace(problem, model=model).sample()
+        posterior, verdict = replace(problem, model=model).sample(ONE_OF_MANY)
         numbers = evenly_spaced(posterior.numbers, problem.settings.paths)
         paths = with_parameters(posterior.paths(numbers), posterior.draws)
     except (ValueError, RuntimeError) as error:

@@ -10,7 +10,7 @@ from zoo.inference.graph import Graph
 from zoo.inference.paths import Posterior
 from zoo.inference.priors import Priors
 from zoo.inference.sampler import sampling
-from zoo.inference.sampler.chains.rounds import ROUGH
+from zoo.inference.sampler.chains.rounds import ROUGH, Goal
 from zoo.inference.sampler.density import Density
 from zoo.inference.sampler.progress import Progress
 from zoo.inference.sampler.settings import Settings
@@ -57,7 +57,7 @@ class Problem:
             Graph(self.model, self.priors), draws, settings.seed, settings.cores, Progress(False)
         )
 
-    def sample(self) -> tuple[Posterior, dict[str, Any]]:
+    def sample(self, goal: Goal = ROUGH) -> tuple[Posterior, dict[str, Any]]:
         """The posterior, and its `rhat` and `divergences`."""
         import arviz as az
 
@@ -67,7 +67,7 @@ class Problem:
             _last_compiled.clear()
             _last_compiled[structure] = Density(graph)
         density = _last_compiled[structure].with_data_of(graph)
-        draws, statistics, *_ = sampling.sample(graph, self.settings, quiet, density, goal=ROUGH)
+        draws, statistics, *_ = sampling.sample(graph, self.settings, quiet, density, goal=goal)
         free = draws[[variable.name for variable in graph.pymc.free_RVs]]
         rhat = (
             max(float(v.max()) for v in az.rhat(free).values())

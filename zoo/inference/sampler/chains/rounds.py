@@ -27,6 +27,8 @@ class Goal(NamedTuple):
     minds_divergences: bool = False
     first: int = 0
     """Draws in all chains. Fewer rarely bring the largest of many R-hats within the limit."""
+    most_steps: float = math.inf
+    """Gradients in all draws, after which no further round begins."""
 
     def shortfall(self, found: Mixing) -> float:
         """About how many times as many draws it needs. R-hat's excess falls as their inverse."""
@@ -38,6 +40,8 @@ FULL = Goal(1.009, 500, True, 1200)
 """Stricter than the verdict, since the best of several looks flatters."""
 ROUGH = Goal(1.04, 100, False, 500)
 """For a refit, which serves averages."""
+ONE_OF_MANY = ROUGH._replace(most_steps=30_000)
+"""For a replicate of a calibration. A few awkward ones would take longer than all the rest."""
 
 
 @dataclass
@@ -77,6 +81,8 @@ class Rounds:
 
     def extend(self, shortfall: float) -> bool:
         """Plan a further round, unless even the longest chains would be far too short."""
+        if sum(part.statistics["n_steps"].sum() for part in self.parts) > self.goal.most_steps:
+            return False
         is_settled = self.done >= min(4 * self._first, MOST_DRAWS)
         if self.done >= MOST_DRAWS or (is_settled and self.done * shortfall > 3 * MOST_DRAWS):
             return False
