@@ -56,7 +56,10 @@ def test_four_more_weeks_are_reweighted_to_the_exact_posterior():
     assert_allclose(new.panel.frame, frame(64))
     assert (new.options, new.priors, new.panel.simulated) == (old.options, old.priors, True)
     assert old.tree.identical(before)
-    assert quietly(old.update, frame(64)).tree["posterior"].equals(new.tree["posterior"])
+    draws, terms = new.tree["posterior"].to_dataset(), new.tree["one_step_log_likelihood"]["y"]
+    for number in range(0, 700, 50):  # repeated draws share their terms
+        own = [draws[name].values[1, number] for name in ("noise", "sigma")]
+        assert terms[1, number].sum() == pytest.approx(Peer(frame(64)).loglike(own))
 
 
 def test_a_chain_of_updates_weighs_the_first_draws_and_so_forgets_no_loss(tmp_path):
