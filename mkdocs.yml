@@ -61,6 +61,7 @@ nav:
           - notebooks/07-comparing-models.md
           - notebooks/08-your-own-model.md
           - notebooks/09-bands-that-hold.md
+          - notebooks/10-monitoring-a-market.md
   - Models:
       - Misreporting: models/tvp.md
       - Nelson-Siegel: models/afns.md

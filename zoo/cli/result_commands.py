@@ -55,7 +55,10 @@ def decompose(
     ] = False,
 ) -> None:
     """Bands of the spread's components, in basis points, as CSV."""
-    result = open_fit(file, out).decompose(prob, real_time=real_time)
+    fit = open_fit(file, out)
+    if real_time:
+        say("Filtering every draw...")
+    result = fit.decompose(prob, real_time=real_time)
     if real_time:
         say(f"Note: {result.attrs['hindsight']}")
     emit(result, out)
