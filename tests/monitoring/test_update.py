@@ -230,7 +230,10 @@ def test_a_new_series_or_many_dates_lead_to_a_fresh_fit():
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(n, marks=pytest.mark.xdist_group(n)) for n in ("quadratic", "cds-intensity")],
+    [
+        pytest.param("quadratic", marks=pytest.mark.xdist_group("quadratic")),
+        pytest.param("cds-intensity", marks=pytest.mark.slow),
+    ],
 )
 def test_a_fit_of_the_first_release_is_updated_with_its_own_meaning(name):
     old = zoo.load(STORED_FIT.with_name(f"{name}.nc"))
