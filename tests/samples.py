@@ -10,7 +10,7 @@ import thrift
 import zoo
 from zoo.api.modelling import graph_of
 from zoo.inference.graph import Evaluator
-from zoo.inference.sampler.settings import Settings
+from zoo.inference.sampler.defaults import Settings
 
 STORED_FIT = Path(__file__).parent / "stored" / "format-1" / "tvp-misreporting.nc"
 PAPER = {"errors": "paper"}

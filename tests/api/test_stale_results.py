@@ -19,8 +19,8 @@ from samples import STORED_FIT
 import zoo
 from zoo.api import study_run as studies
 from zoo.api.validation import fitted_of
+from zoo.inference.sampler.defaults import Settings
 from zoo.inference.sampler.progress import Progress
-from zoo.inference.sampler.settings import Settings
 from zoo.inference.tasks import refit
 from zoo.inference.tasks.refit import Problem
 from zoo.inference.tasks.runner import Runner

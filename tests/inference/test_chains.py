@@ -20,10 +20,10 @@ from zoo.inference.sampler import sampling
 from zoo.inference.sampler.chains import checkpoint, pooled, rounds
 from zoo.inference.sampler.chains.bends import Bends
 from zoo.inference.sampler.chains.coordinates import Coordinates
+from zoo.inference.sampler.defaults import Settings
 from zoo.inference.sampler.density import Density
 from zoo.inference.sampler.diagnostics import Mixing, mixing
 from zoo.inference.sampler.progress import Progress
-from zoo.inference.sampler.settings import Settings
 from zoo.inference.sampler.starts import Start
 from zoo.models import registry
 from zoo.support import packing

@@ -20,7 +20,7 @@ import zoo
 from zoo.api import showcase
 from zoo.cli import app
 from zoo.evaluation import calibration
-from zoo.inference.sampler.settings import Settings
+from zoo.inference.sampler.defaults import Settings
 from zoo.models import registry, vocabulary
 from zoo.models.base import Model
 from zoo.summaries import shared

@@ -8,7 +8,7 @@ import zoo
 from zoo.api.modelling import graph_of
 from zoo.api.validation import runner_of
 from zoo.evaluation import halves, hold_out
-from zoo.inference.sampler.settings import Settings
+from zoo.inference.sampler.defaults import Settings
 from zoo.inference.tasks.refit import USABLE_RHAT, Problem
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::zoo.ZooWarning")]

@@ -136,7 +136,7 @@ def plan(
     settle: Callable[[list[Guess]], list[Guess]] = list,
 ) -> Analysis:
     """Write the study. `settle` may put the doubtful guesses to the user."""
-    from zoo.inference.sampler.settings import Settings
+    from zoo.inference.sampler.defaults import Settings
 
     wanted = list(dict.fromkeys(name.lower() for name in models))
     for name in wanted:

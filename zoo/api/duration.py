@@ -29,7 +29,7 @@ _SEARCH_ITERATIONS = 500
 
 
 def seconds(model: Model, sampler: Mapping[str, Any]) -> float:
-    from zoo.inference.sampler.settings import Settings
+    from zoo.inference.sampler.defaults import Settings
 
     settings = Settings(**{**model.sampler_settings(), **sampler})
     cost, usual_series = _COSTS.get(model.name, _USUAL)

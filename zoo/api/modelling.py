@@ -190,7 +190,7 @@ def fit(
     graph = graph_of(model, data, priors, options, trust_units)
 
     from zoo.inference import fitting
-    from zoo.inference.sampler.settings import Settings
+    from zoo.inference.sampler.defaults import Settings
 
     given: dict[str, Any] = {
         "draws": draws,
@@ -240,7 +240,7 @@ def simulate(
     `parameters` replaces some of the true values.
     """
     from zoo.inference import simulation
-    from zoo.inference.sampler.settings import check_count, new_seed
+    from zoo.inference.sampler.defaults import check_count, new_seed
 
     seed = new_seed() if seed is None else seed
     check_count("seed", seed, 0)

@@ -72,7 +72,7 @@ class Routine:
         fit's `notes` says which, and its `news` says what changed.
         """
         from zoo.inference.graph import Graph
-        from zoo.inference.sampler.settings import Settings
+        from zoo.inference.sampler.defaults import Settings
         from zoo.monitoring import routes, vintages
 
         model = vintages.updated_model(self._model, read(data), replace, trust_units)

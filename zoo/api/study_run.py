@@ -112,7 +112,7 @@ def _job(plan: FitPlan, shared: Any, place: str) -> _Job:
 def _jobs(study: Study, panel: Panel, errors: _Errors = None) -> list[_Job]:
     """Every fit is checked here, so that the last cannot fail after the first has taken an hour."""
     from zoo.inference.fitting import check_identified
-    from zoo.inference.sampler.settings import Settings
+    from zoo.inference.sampler.defaults import Settings
 
     if not study.fits:
         raise InputError(f'{study.path}: it lists no model. Add a line like models = ["afns3"].')
@@ -185,7 +185,7 @@ def _fits(
     errors: _Errors = None,
 ) -> Iterator[tuple[str, Fit]]:
     """Those that are already finished, and then the others as they finish, each saved."""
-    from zoo.inference.sampler.settings import Settings
+    from zoo.inference.sampler.defaults import Settings
 
     # A fit's chains already fill that many cores.
     runner = Runner(Progress(progress), available_cores() // Settings.chains, scheduler)

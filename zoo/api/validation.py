@@ -123,7 +123,7 @@ def _by_evidence(
     """The table, and the cautions about it."""
     from zoo.evaluation.evidence.bayes_factors import weigh
     from zoo.inference.graph import Graph
-    from zoo.inference.sampler.settings import check_count
+    from zoo.inference.sampler.defaults import check_count
 
     if seed is not None:
         check_count("seed", seed, 0)
@@ -175,7 +175,7 @@ def compare(
 
 
 def runner_of(progress: bool, scheduler: str | None, workers: int | None) -> Runner:
-    from zoo.inference.sampler.settings import check_count
+    from zoo.inference.sampler.defaults import check_count
 
     check_count("workers", workers := available_cores() if workers is None else workers, 1)
     return Runner(Progress(progress), workers, scheduler)
@@ -183,7 +183,7 @@ def runner_of(progress: bool, scheduler: str | None, workers: int | None) -> Run
 
 def fitted_of(fit: Fit) -> "Fitted":
     from zoo.evaluation.scores import Fitted
-    from zoo.inference.sampler.settings import Settings
+    from zoo.inference.sampler.defaults import Settings
     from zoo.inference.tasks.refit import Problem
 
     require_draws(fit.tree)
@@ -211,7 +211,7 @@ def cross_validate(
     Dask address; otherwise `workers` local processes share the refits.
     """
     from zoo.evaluation import future, scores
-    from zoo.inference.sampler.settings import check_count
+    from zoo.inference.sampler.defaults import check_count
 
     named = modelling.name_fits(fits)
     if not named:
@@ -288,7 +288,7 @@ def calibrate(
     converged. Finished replicates are stored, so a longer run with the same seed adds to a shorter.
     """
     from zoo.evaluation import calibration
-    from zoo.inference.sampler.settings import Settings, check_count
+    from zoo.inference.sampler.defaults import Settings, check_count
     from zoo.inference.tasks.refit import Problem
 
     check_count("replicates", replicates, 2)

@@ -17,10 +17,10 @@ from zoo.inference.robust_errors import OUTLIER_TERMS
 from zoo.inference.sampler import outliers, rivals, sampling
 from zoo.inference.sampler.chains.checkpoint import Checkpoint
 from zoo.inference.sampler.chains.rounds import FULL, Goal
+from zoo.inference.sampler.defaults import Settings
 from zoo.inference.sampler.diagnostics import MAX_RHAT, MIN_ESS, diagnose, mixing
 from zoo.inference.sampler.memory import check_memory
 from zoo.inference.sampler.progress import Progress
-from zoo.inference.sampler.settings import Settings
 from zoo.inference.store import with_parameters
 from zoo.inference.tasks import fingerprint
 from zoo.models import identification

@@ -18,9 +18,9 @@ from zoo.inference.paths import evenly_spaced
 from zoo.inference.priors import Priors
 from zoo.inference.robust_errors import OUTLIER_TERMS
 from zoo.inference.sampler.chains.nuts import STATISTICS
+from zoo.inference.sampler.defaults import Settings
 from zoo.inference.sampler.progress import Progress
 from zoo.inference.sampler.sampling import Sampled
-from zoo.inference.sampler.settings import Settings
 from zoo.models.base import Model
 from zoo.statespace.kernels.compiled import Array
 from zoo.support.errors import InputError

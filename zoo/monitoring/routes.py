@@ -12,12 +12,12 @@ import xarray as xr
 from zoo.inference import fitting
 from zoo.inference.graph import Graph
 from zoo.inference.sampler import outliers
+from zoo.inference.sampler.defaults import Settings
 from zoo.inference.sampler.density import Density
 from zoo.inference.sampler.diagnostics import MIN_ESS, Diagnostics, Mixing, mixing
 from zoo.inference.sampler.memory import check_memory
 from zoo.inference.sampler.progress import Progress
 from zoo.inference.sampler.sampling import Sampled
-from zoo.inference.sampler.settings import Settings
 from zoo.monitoring import carrying, reweighting
 from zoo.statespace.kernels.compiled import Array
 from zoo.support.errors import InputError

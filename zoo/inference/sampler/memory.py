@@ -6,7 +6,7 @@ Only the largest arrays are counted, so a fit that passes may still need several
 import math
 
 from zoo.inference.graph import Graph
-from zoo.inference.sampler.settings import Settings
+from zoo.inference.sampler.defaults import Settings
 from zoo.support.cores import most_memory
 from zoo.support.errors import InputError
 

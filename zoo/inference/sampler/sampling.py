@@ -22,11 +22,11 @@ from zoo.inference.sampler.chains.jumps import JumpingChains
 from zoo.inference.sampler.chains.nuts import STATISTICS
 from zoo.inference.sampler.chains.pooled import Chains, Drawn, Work
 from zoo.inference.sampler.chains.rounds import FULL, Goal, Rounds
+from zoo.inference.sampler.defaults import Settings
 from zoo.inference.sampler.density import Density
 from zoo.inference.sampler.diagnostics import Mixing, mixing
 from zoo.inference.sampler.progress import Progress
 from zoo.inference.sampler.search import Search, find_modes
-from zoo.inference.sampler.settings import Settings
 from zoo.inference.sampler.starts import Start
 from zoo.statespace.kernels.compiled import Array
 

@@ -11,9 +11,9 @@ from zoo.inference.paths import Posterior
 from zoo.inference.priors import Priors
 from zoo.inference.sampler import sampling
 from zoo.inference.sampler.chains.rounds import ROUGH, Goal
+from zoo.inference.sampler.defaults import Settings
 from zoo.inference.sampler.density import Density
 from zoo.inference.sampler.progress import Progress
-from zoo.inference.sampler.settings import Settings
 from zoo.inference.tasks import fingerprint
 from zoo.models.base import Model
 from zoo.statespace.kernels.compiled import Array

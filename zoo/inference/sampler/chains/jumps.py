@@ -15,8 +15,8 @@ from scipy.special import softmax
 from zoo.inference.sampler.chains import nuts
 from zoo.inference.sampler.chains.pooled import Chains, Drawn, Work
 from zoo.inference.sampler.charts import Chart, episodes
+from zoo.inference.sampler.defaults import Settings
 from zoo.inference.sampler.density import Density
-from zoo.inference.sampler.settings import Settings
 from zoo.inference.sampler.starts import Start
 from zoo.statespace.kernels.compiled import Array
 

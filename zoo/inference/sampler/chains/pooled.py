@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import connected_components
 
 from zoo.inference.sampler.chains import nuts
 from zoo.inference.sampler.chains.coordinates import Coordinates
+from zoo.inference.sampler.defaults import Settings
 from zoo.inference.sampler.density import Density
-from zoo.inference.sampler.settings import Settings
 from zoo.inference.sampler.starts import Start
 from zoo.statespace.kernels.compiled import Array
 
