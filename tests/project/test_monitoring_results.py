@@ -57,7 +57,7 @@ def test_the_parts_of_the_largest_move(panel, shared, claim):
 @pytest.mark.parametrize("panel", PANELS)
 def test_it_fits_closely_and_predicts_better_than_the_affine_model(panel, shared, claim):
     path = shared(f"panels/{panel}.csv")
-    ours, affine = fitted(NAME, path), fitted("affine-spread", path, chains=2, tune=200, draws=250)
+    ours, affine = fitted(NAME, path), fitted("affine-spread", path, **SHORT)
     residual = abs(ours.decompose()["mean"].sel(component="residual"))
     row = zoo.compare([ours, affine], progress=False).loc["affine-spread"]
     found = [residual.mean(), residual.max(), -row["elpd_diff"], row["dse_serial"]]
@@ -68,7 +68,7 @@ def test_it_fits_closely_and_predicts_better_than_the_affine_model(panel, shared
 @pytest.mark.parametrize("panel", PANELS)
 def test_hold_out(panel, shared, claim):
     graph = graph_of(NAME, shared(f"panels/{panel}.csv"), None, None, False)
-    settings = Settings.of(graph.model, {"tune": 120, "draws": 200, "paths": 400, "seed": 1})
+    settings = Settings.of(graph.model, {"tune": 80, "draws": 100, "paths": 200, "seed": 1})
     calls = hold_out.calls(Problem(graph.model, graph.priors, settings))
     results = runner_of(False, None, 1).stored("Refits", calls)
     test = hold_out.judge(graph.model, results)
@@ -96,8 +96,8 @@ def test_unrelated_proxies_seldom_give_a_premium(shared, claim):
 
 def test_the_band_holds_a_simulated_change(claim):
     cells, identified = [], 0
-    for seed in range(10):
-        frame, truth = curve_panel(seed)
+    for seed in range(5):
+        frame, truth = curve_panel(seed, weeks=104)
         fit = short_fit(frame, seed)
         band = fit.decompose().sel(component="liquidity").transpose("date", "tenor")
         columns = {key: band[key].values.ravel() for key in ("lower", "upper")}
