@@ -45,7 +45,7 @@ def test_the_parts_of_the_largest_move(panel, shared, claim):
     fit = fitted(NAME, shared(f"panels/{panel}.csv"))
     assert fit.diagnostics.ok
     bands = fit.decompose().sel(tenor="3m")
-    peak = bands.isel(date=bands["mean"].sel(component="total").argmax("date"))
+    peak = bands.sel(date=bands["mean"].sel(component="total").to_series().idxmax())
     parts = peak.sel(component=["credit", "liquidity", "other"]).to_dataframe()
     change = peak["mean"].sel(component="total") - peak["mean"].sel(component="constant")
     date = pd.Timestamp(peak["date"].item())

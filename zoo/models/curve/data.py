@@ -162,6 +162,11 @@ class CurveData(Model):
             for f in FACTORS
         }
 
+    def shock_groups(self) -> list[str]:
+        """A short curve cannot tell the slow level's path of volatility from the passing one's."""
+        is_short = len(self.coords["shape"]) < len(SHAPES)
+        return ["other" if g == "passing" and is_short else g for g in super().shock_groups()]
+
     def error_groups(self) -> list[str]:
         return ["spread"] * len(self.tenors) + list(self.factor_of.values())
 
