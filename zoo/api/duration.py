@@ -16,7 +16,7 @@ _COSTS = {
     "afns7": (25.0, 19),
     "affine-spread": (25.0, 6),
     "quadratic": (40.0, 6),
-    "spread-curve": (12.0, 6),
+    "spread-curve": (10.0, 6),
     "cds-intensity": (40.0, 8),
     "swap-spread": (25.0, 16),
 }
