@@ -26,7 +26,7 @@ def calibrated(covered, rhat=1.0, unfitted=0):
         for share, r, rank in columns
     ]
     trees += [xr.DataTree(xr.Dataset(attrs={"error": "no start"}))] * unfitted
-    problem = SimpleNamespace(name=str, settings=SimpleNamespace(draws=200))
+    problem = SimpleNamespace(name=str, settings=SimpleNamespace(draws=200, in_rounds=False))
     problem.seeded = lambda _: problem
     return calibration.calibrate(problem, len(trees), SimpleNamespace(stored=lambda *_: trees))
 

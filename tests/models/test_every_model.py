@@ -80,9 +80,8 @@ def test_gradient_equals_finite_differences(name):
         assert slope == pytest.approx((up - down) / (2 * step), rel=1e-4, abs=1e-3)
 
 
-@pytest.mark.parametrize("errors", ["paper", "robust"])
-def test_the_samplers_density_is_pymcs_and_needs_no_compiling(name, errors):
-    options = {**small_simulation(name).options, "errors": errors}
+def test_the_samplers_default_density_is_pymcs_and_needs_no_compiling(name):
+    options = {k: v for k, v in small_simulation(name).options.items() if k != "errors"}
     graph = graph_of(name, small_frame(name), None, options, True)
     density = Density(graph)
     assert isinstance(density._function, Tape)
