@@ -93,6 +93,7 @@ def row(label: str, old: list[Run], new: list[Run]) -> str:
         for runs in (old, new)
     )
     converged = ", ".join(f"{sum(r.converged for r in runs)} of {len(runs)}" for runs in (old, new))
+    converged *= label != "cold"  # which stops before it samples
     sizes = f"{size_then:.0f}, {size_now:.0f}" if size_now else ""
     return f"| {label} | {then:.0f} | {now:.0f} | {then / now:.1f} | {sizes} | {converged} |"
 

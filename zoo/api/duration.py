@@ -26,15 +26,18 @@ _FIXED_SECONDS = 45.0
 """To compile, and to check and draw the result."""
 _SEARCH_ITERATIONS = 500
 """The search for modes costs about as much as this many."""
+_DRAWS_IN_ROUNDS = 600
+"""Per chain, in a usual fit."""
 
 
 def seconds(model: Model, sampler: Mapping[str, Any]) -> float:
     from zoo.inference.sampler.defaults import Settings
 
-    settings = Settings(**{**model.sampler_settings(), **sampler})
+    settings = Settings.of(model, sampler)
     cost, usual_series = _COSTS.get(model.name, _USUAL)
     dates, series = model.observed.shape
-    iterations = settings.chains * (settings.tune + settings.iterations) + _SEARCH_ITERATIONS
+    draws = _DRAWS_IN_ROUNDS if settings.in_rounds else settings.iterations
+    iterations = settings.chains * (settings.tune + draws) + _SEARCH_ITERATIONS
     work = cost * iterations / 1000 * dates / 100 * (1 + series / usual_series) / 2
     return _FIXED_SECONDS + work / min(available_cores(), settings.chains)
 
