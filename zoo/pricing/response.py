@@ -22,24 +22,40 @@ type Tensor = Any
 
 _DOUBLINGS = 7
 _TAYLOR_TERMS = 11
-_NUDGE = 1e-30
-"""An imaginary step gives a polynomial's derivative with no loss of digits."""
+
+type _Sloped = tuple[float, float, float]
+"""A number with its slopes in the damping and in the growth."""
+
+_inlined = numba.njit(forceinline=True, error_model="numpy")
 
 
-@numba.njit(cache=True, error_model="numpy")
-def _solve(years: float, damping: complex, growth: complex) -> tuple[complex, complex, complex]:
-    step = years / 2**_DOUBLINGS
-    previous, term = 0j, step + 0j
-    f, once, twice = term, term * (step / 2), term * (step**2 / 6)
+@_inlined
+def _times(a: _Sloped, b: _Sloped) -> _Sloped:
+    return a[0] * b[0], a[0] * b[1] + a[1] * b[0], a[0] * b[2] + a[2] * b[0]
+
+
+@_inlined
+def _mixed(x: float, a: _Sloped, y: float, b: _Sloped) -> _Sloped:
+    """x a + y b."""
+    return x * a[0] + y * b[0], x * a[1] + y * b[1], x * a[2] + y * b[2]
+
+
+@_inlined
+def _solve(years: float, damping: _Sloped, growth: _Sloped) -> tuple[_Sloped, _Sloped, _Sloped]:
+    step, one = years / 2**_DOUBLINGS, (1.0, 0.0, 0.0)
+    previous, term = (0.0, 0.0, 0.0), (step, 0.0, 0.0)
+    f, once, twice = term, (step**2 / 2, 0.0, 0.0), (step**3 / 6, 0.0, 0.0)
     for n in range(2, _TAYLOR_TERMS + 1):
-        previous, term = term, (growth * (step / (n - 1)) * previous - damping * term) * (step / n)
-        f, area = f + term, term * (step / (n + 1))
-        once, twice = once + area, twice + area * (step / (n + 2))
+        grown, damped = _times(growth, previous), _times(damping, term)
+        previous, term = term, _mixed(step**2 * (1 / (n * (n - 1))), grown, step * (-1 / n), damped)
+        f, once = _mixed(1.0, f, 1.0, term), _mixed(1.0, once, step * (1 / (n + 1)), term)
+        twice = _mixed(1.0, twice, step**2 * (1 / ((n + 1) * (n + 2))), term)
     for _ in range(_DOUBLINGS):
-        gain = 2 + growth * once
-        twice = gain * twice + (step + f) * once
-        f, once = f * (2 * gain - 2 - damping * f), gain * once + f * f
-        step = 2 * step
+        grown = _times(growth, once)
+        gain, pace = _mixed(2.0, one, 1.0, grown), _mixed(2.0, grown, -1.0, _times(damping, f))
+        twice = _mixed(1.0, _times(gain, twice), 1.0, _times(_mixed(step, one, 1.0, f), once))
+        once = _mixed(1.0, _times(gain, once), 1.0, _times(f, f))
+        f, step = _mixed(2.0, f, 1.0, _times(f, pace)), 2 * step
     return f, once, twice
 
 
@@ -48,11 +64,9 @@ def _with_slopes(years: np.ndarray, damping: np.ndarray, growth: np.ndarray) -> 
     """(9, element): the three values, then their slopes in damping, then in growth."""
     out = np.empty((9, len(years)))
     for i in range(len(years)):
-        damped = _solve(years[i], damping[i] + _NUDGE * 1j, growth[i] + 0j)
-        grown = _solve(years[i], damping[i] + 0j, growth[i] + _NUDGE * 1j)
+        f, once, twice = _solve(years[i], (damping[i], 1.0, 0.0), (growth[i], 0.0, 1.0))
         for k in range(3):
-            out[k, i] = damped[k].real
-            out[3 + k, i], out[6 + k, i] = damped[k].imag / _NUDGE, grown[k].imag / _NUDGE
+            out[3 * k, i], out[3 * k + 1, i], out[3 * k + 2, i] = f[k], once[k], twice[k]
     return out
 
 

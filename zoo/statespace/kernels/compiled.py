@@ -58,6 +58,27 @@ class _PartCompiler(Compiler):
         super().__init__(typing, target, _Part(target.codegen(), "part"), *rest)
 
 
+class _Whole(JITCodeLibrary):
+    """A kernel with all its parts, which are made private to it.
+
+    LLVM may then merge them, or drop what they do not read. Otherwise a call copies every field of
+    every array in its arguments, and on a small panel that takes as long as the arithmetic.
+    """
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == binding.Linkage.linkonce_odr and "zoo" in function.name:
+                function.linkage = binding.Linkage.internal
+        super()._optimize_final_module()
+
+
+class _WholeCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, _library: Any, *rest: Any) -> None:
+        library = _Whole(target.codegen(), "whole")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *rest)
+
+
 _PART_OPTIONS = {"no_cpython_wrapper": True, "pipeline_class": _PartCompiler, **_OPTIONS}
 
 
@@ -93,7 +114,9 @@ class Entry:
             {"inner": function, "__name__": __name__},
             cache_key=key,
         )
-        dispatcher = numba.njit(wrapper, cache=True, nogil=True, **_OPTIONS)
+        dispatcher = numba.njit(
+            wrapper, cache=True, nogil=True, pipeline_class=_WholeCompiler, **_OPTIONS
+        )
         self._types = (
             numba.typeof(self.size),
             *(

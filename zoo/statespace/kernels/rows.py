@@ -5,6 +5,7 @@ than the arithmetic at these sizes. A Row is made of LLVM vectors instead, which
 to whatever registers the processor has. Rows support `+`, `-` and `*`, and `number * row`.
 """
 
+import math
 import operator
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -16,7 +17,17 @@ from numba.extending import intrinsic, models, overload, register_model
 type Row = Any
 
 _DOUBLE = ir.DoubleType()
-_INDEX = ir.IntType(32)
+_INDEX, _BITS = ir.IntType(32), ir.IntType(64)
+_FUSED = ("contract",)
+
+_DEGREE = 13
+_ROUNDER = 1.5 * 2**52 + 1023
+"""Adding it rounds to a whole number, and leaves that number's power of two in the lowest bits."""
+_LOG_2 = (0.693145751953125, 1.4286068203094173e-06)
+"""In two pieces, of which the first is short enough for its multiples to be exact."""
+
+FOUR = (0, 0, 0, 0)
+"""The size of the rows in which a long loop takes its numbers."""
 
 
 class RowType(types.Type):
@@ -128,6 +139,71 @@ def total(_typing: Any, row: Any) -> Any:
     return types.float64(row), codegen
 
 
+@intrinsic
+def gather(_typing: Any, size: Any, vector: Any, positions: Any) -> Any:
+    """The row `vector[positions]`, for unsigned positions. They are not checked."""
+    row = RowType(len(size))
+
+    def codegen(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        numbers = context.make_array(vector)(context, builder, values[1]).data
+        places = context.make_array(positions)(context, builder, values[2]).data
+        vectors = []
+        for part in row.parts:
+            filled = ir.Constant(ir.VectorType(_DOUBLE, len(part)), ir.Undefined)
+            for lane, entry in enumerate(part):
+                place = builder.zext(builder.load(builder.gep(places, [_INDEX(entry)])), _BITS)
+                number = builder.load(builder.gep(numbers, [place]))
+                filled = builder.insert_element(filled, number, _INDEX(lane))
+            vectors.append(filled)
+        return _join(builder, vectors)
+
+    return (row(size, vector, positions), codegen) if _is_vector(vector) else None
+
+
+@intrinsic
+def last(_typing: Any, row: Any) -> Any:
+    """A row's last entry."""
+
+    def codegen(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        vector = _split(builder, values[0])[-1]
+        return builder.extract_element(vector, _INDEX(vector.type.count - 1))
+
+    return types.float64(row), codegen
+
+
+def _exp(builder: Any, x: Any) -> Any:
+    """2^n exp(rest), with the whole n nearest to x / log 2, and a Taylor series for the rest."""
+    whole = ir.VectorType(_BITS, x.type.count)
+
+    def constant(value: float) -> Any:
+        return ir.Constant(x.type, [value] * x.type.count)
+
+    def times_plus(left: Any, right: Any, added: Any) -> Any:
+        return builder.fadd(builder.fmul(left, right, flags=_FUSED), added, flags=_FUSED)
+
+    shifted = times_plus(x, constant(1 / math.log(2)), constant(_ROUNDER))
+    n, rest = builder.fsub(shifted, constant(_ROUNDER)), x
+    for piece in _LOG_2:
+        rest = times_plus(n, constant(-piece), rest)
+    series = constant(1 / math.factorial(_DEGREE))
+    for degree in reversed(range(_DEGREE)):
+        series = times_plus(series, rest, constant(1 / math.factorial(degree)))
+    power = builder.shl(builder.bitcast(shifted, whole), ir.Constant(whole, [52] * whole.count))
+    found = builder.fmul(series, builder.bitcast(power, x.type))
+    found = builder.select(builder.fcmp_ordered("<", x, constant(-708.0)), constant(0.0), found)
+    return builder.select(builder.fcmp_ordered(">", x, constant(709.0)), constant(math.inf), found)
+
+
+@intrinsic
+def exp(_typing: Any, row: Any) -> Any:
+    """Of each entry, to the last digit but one. Zero below -708, and infinite above 709."""
+
+    def codegen(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return _join(builder, (_exp(builder, x) for x in _split(builder, values[0])))
+
+    return row(row), codegen
+
+
 def _define(operation: Any, instruction: str) -> None:
     @intrinsic
     def apply(_typing: Any, left: Any, right: Any) -> Any:
@@ -138,7 +214,7 @@ def _define(operation: Any, instruction: str) -> None:
                 lefts = [_repeat(builder, values[0], part) for part in right.parts]
             pairs = zip(lefts, _split(builder, values[1]), strict=True)
             emit = getattr(builder, instruction)
-            return _join(builder, (emit(a, b, flags=("contract",)) for a, b in pairs))
+            return _join(builder, (emit(a, b, flags=_FUSED) for a, b in pairs))
 
         return right(left, right), codegen
 

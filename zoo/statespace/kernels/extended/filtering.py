@@ -139,7 +139,7 @@ def retreat(
     size, shift_bar, P_bar = sizes[0], bar.updates.shift, bar.updates.covariance
     store(bar.centre, load(size, shift_bar))
     if not p.resets[0]:
-        updating.truncate_bar(size, p, r.intake.updates, t, bar)
+        updating.truncate_bar(size, p, r.intake.updates, t, bar, work[0])
     updating.update_bar(sizes, p, r.intake, t, 1.0, bar, work)
     if is_tried:
         direct, direct_covariance = work[2], work[3:]

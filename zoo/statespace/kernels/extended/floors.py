@@ -9,6 +9,7 @@ import math
 from typing import NamedTuple
 
 from zoo.statespace.kernels.compiled import inline, loop
+from zoo.statespace.kernels.rows import FOUR, Row, exp, last, total, with_entry, zeros
 
 _NEGLIGIBLE = 1e-14
 _FLAT_BELOW = 1e-9
@@ -34,36 +35,65 @@ class Tilted(NamedTuple):
     variance_k: float
 
 
+@inline
+def _four(a: float, b: float, c: float, d: float) -> Row:
+    return with_entry(with_entry(with_entry(with_entry(zeros(FOUR), 0, a), 1, b), 2, c), 3, d)
+
+
+@inline
+def _added(sums: tuple[Row, ...], w: Row, gap: Row, log: Row) -> tuple[Row, ...]:
+    """Sums of the weights times powers of s - peak, and the same times log(s / peak)."""
+    w1 = w * gap
+    w2 = w1 * gap
+    return (
+        sums[0] + w,
+        sums[1] + w1,
+        sums[2] + w2,
+        sums[3] + w2 * gap,
+        sums[4] + w * log,
+        sums[5] + w1 * log,
+        sums[6] + w2 * log,
+    )
+
+
 @loop
 def tilted(k: float, z: float) -> Tilted:
     """By the trapezoid rule in log s, outwards from the peak. Good to about 8 digits."""
     root = math.sqrt(z * z + 4.0 * (k + 1.0))
     peak = 2.0 * (k + 1.0) / (z + root) if z > 0.0 else 0.5 * (root - z)
     step = 0.75 / math.sqrt(k + 12.0 + peak * peak)
-    # Sums of the weights times powers of s - peak, and the same times log(s / peak).
-    w0 = w1 = w2 = w3 = l0 = l1 = l2 = 0.0
-    for direction in (1.0, -1.0):
-        growth = math.expm1(direction * step)
-        log, gap = (0.0, 0.0) if direction > 0.0 else (-step, peak * growth)
-        s = peak + gap
+    none, ones, upward = zeros(FOUR), _four(1.0, 1.0, 1.0, 1.0), math.expm1(step)
+    sums = (_four(1.0, 0.0, 0.0, 0.0), none, none, none, none, none, none)  # the peak itself
+    for stride, one in ((step, upward), (-step, -upward / (1.0 + upward))):
+        two = one * (2.0 + one)  # the growth of s in so many steps
+        four = two * (2.0 + two)
+        logs, gaps = (
+            stride * _four(1.0, 2.0, 3.0, 4.0),
+            peak * _four(one, two, one + two + one * two, four),
+        )
+        s = peak * ones + gaps
         while True:
-            w = math.exp(k * log - gap * (z + peak + 0.5 * gap))
-            is_flat = direction < 0.0 and s * (1.0 + abs(z) + 1.0 / peak) < _FLAT_BELOW
-            if is_flat:  # the rest is a geometric series, which is most of the mass for a small k
-                w, log = w / -math.expm1(-k * step), log - step / math.expm1(k * step)
-            w0, w1, w2, w3 = w0 + w, w1 + w * gap, w2 + w * gap**2, w3 + w * gap**3
-            l0, l1, l2 = l0 + w * log, l1 + w * log * gap, l2 + w * log * gap**2
-            if is_flat or not w > _NEGLIGIBLE * min(k, 1.0):
+            w = exp(k * logs - gaps * ((z + peak) * ones + 0.5 * gaps))
+            sums = _added(sums, w, gaps, logs)
+            if not last(w) > _NEGLIGIBLE * min(k, 1.0):
                 break
-            log, gap, s = log + direction * step, gap + s * growth, s + s * growth
+            if stride < 0.0 and last(s) * (1.0 + abs(z) + 1.0 / peak) < _FLAT_BELOW:
+                # The rest is a geometric series, which is most of the mass for a small k.
+                times = 1.0 / math.expm1(k * step)
+                rest = w * _four(0.0, 0.0, 0.0, times)
+                sums = _added(sums, rest, gaps, logs - (step * (1.0 + times)) * ones)
+                break
+            logs, gaps, s = logs + (4.0 * stride) * ones, gaps + four * s, s + four * s
+    w0, w1, w2, w3 = total(sums[0]), total(sums[1]), total(sums[2]), total(sums[3])
+    l0, l1, l2, log_peak = total(sums[4]), total(sums[5]), total(sums[6]), math.log(peak)
     gap, log = w1 / w0, l0 / w0
     variance, mean_k = w2 / w0 - gap * gap, l1 / w0 - gap * log
     return Tilted(
-        math.log(w0 * step) + k * math.log(peak) - peak * (z + 0.5 * peak),
+        math.log(w0 * step) + k * log_peak - peak * (z + 0.5 * peak),
         peak + gap,
         variance,
         w3 / w0 - gap * (3.0 * variance + gap * gap),
-        log + math.log(peak),
+        log + log_peak,
         mean_k,
         (l2 - w2 * log) / w0 - 2.0 * gap * mean_k,
     )

@@ -12,7 +12,7 @@ import numpy as np
 from zoo.statespace.kernels import linalg as la
 from zoo.statespace.kernels.compiled import Array, Size, inline, kernel, loop
 from zoo.statespace.kernels.linalg import version
-from zoo.statespace.kernels.rows import load, store, with_entry, zeros
+from zoo.statespace.kernels.rows import FOUR, exp, gather, load, store, with_entry, zeros
 from zoo.statespace.sums import NONE, Layout
 
 
@@ -41,7 +41,7 @@ class Values(NamedTuple):
 
 @kernel
 def new_values(size: Size, layout: Layout, dates: int) -> Values:
-    terms, sums = len(layout.terms), len(layout.sums)
+    terms, sums = len(layout.terms) + len(FOUR), len(layout.sums)  # with room for a last row
     return Values(
         np.empty((dates, terms)), np.empty((dates, sums)), np.empty((dates, sums, len(size)))
     )
@@ -85,15 +85,24 @@ def _is_needed(layout: Layout, g: int, scale: Array, mask: Array) -> bool:
 
 
 @inline
-def _gather(size: Size, vector: Array, columns: Array, local: Array) -> None:
-    for j in range(len(size)):
-        local[j] = vector[columns[j]]
-
-
-@inline
 def _scatter(size: Size, local: Array, columns: Array, vector: Array) -> None:
     for j in range(len(size)):
         vector[columns[j]] += local[j]
+
+
+@inline
+def _terms(
+    size: Size, layout: Layout, q: Coefficients, multiplier: Array, state: Array, e: Array
+) -> None:
+    for g in range(len(layout.columns)):
+        x = gather(size, state, layout.columns[g])
+        for k in range(layout.groups[g, 0], layout.groups[g + 1, 0]):
+            e[k] = q.A[k] + la.dot(size, q.B[k], x)
+    store(e[len(q.A) :], zeros(FOUR))
+    for k in range(0, len(q.A), len(FOUR)):
+        store(e[k:], exp(load(FOUR, e[k:])))
+    for k in range(len(q.A)):
+        e[k] *= multiplier[layout.terms[k, 1]]
 
 
 @loop
@@ -143,19 +152,16 @@ def evaluate(
     e, S, G = values.terms[t], values.sums[t], values.gradients[t]
     multiplier = known.multiplier[version(known.multiplier, t)]
     scale = known.scale[version(known.scale, t)]
-    x, slope = work[0], work[1]
+    slope = work[0]
     for i in range(len(signal)):
         signal[i] += known.intercept[version(known.intercept, t), i]
+    _terms(size, layout, q, multiplier, state, e)
     for g in range(len(layout.columns)):
         if not _is_needed(layout, g, scale, mask):
             continue
         first, end, columns = layout.groups[g], layout.groups[g + 1], layout.columns[g]
-        _gather(size, state, columns, x)
-        for k in range(first[0], end[0]):
-            e[k] = q.A[k] + la.dot(size, q.B[k], load(size, x))
-        for k in range(first[0], end[0]):
-            e[k] = multiplier[layout.terms[k, 1]] * math.exp(e[k])
-        _add_up(size, layout.sums, layout.entries, q, x[0], e, S, G, first[1], end[1])
+        x0 = state[columns[0]]
+        _add_up(size, layout.sums, layout.entries, q, x0, e, S, G, first[1], end[1])
 
         for u in range(first[2], end[2]):
             above, below, i = layout.parts[u, 0], layout.parts[u, 1], layout.parts[u, 2]
@@ -225,12 +231,12 @@ def evaluate_bar(
     e, S, G = values.terms[t], values.sums[t], values.gradients[t]
     e_bar, S_bar, G_bar = values_bar.terms[0], values_bar.sums[0], values_bar.gradients[0]
     scale = known.scale[version(known.scale, t)]
-    x, gathered = work[0], work[1]
+    gathered = work[0]
     for g in range(len(layout.columns)):
         if not _is_needed(layout, g, scale, mask):
             continue
         first, end, columns = layout.groups[g], layout.groups[g + 1], layout.columns[g]
-        _gather(size, state, columns, x)
+        x, x0 = gather(size, state, columns), state[columns[0]]
         for k in range(first[0], end[0]):
             e_bar[k] = 0.0
         for m in range(first[1], end[1]):
@@ -239,9 +245,8 @@ def evaluate_bar(
 
         for u in range(first[2], end[2]):
             above, below, i = layout.parts[u, 0], layout.parts[u, 1], layout.parts[u, 2]
-            _gather(size, Z_bar[i], columns, gathered)
             inverse = 1.0 / S[above if below == NONE else below]
-            slope_bar = (scale[u] * inverse) * load(size, gathered)
+            slope_bar = (scale[u] * inverse) * gather(size, Z_bar[i], columns)
             through_above = inverse * la.dot(size, G[above], slope_bar)
             part_bar = scale[u] * inverse * signal_bar[i]
             la.add_to(size, G_bar[above], slope_bar)
@@ -254,13 +259,13 @@ def evaluate_bar(
             S_bar[below] += part * (2.0 * through_below - part_bar) - through_above
 
         first_bar = _add_up_bar(
-            size, layout.sums, layout.entries, q, x[0], e, q_bar, values_bar, first[1], end[1]
+            size, layout.sums, layout.entries, q, x0, e, q_bar, values_bar, first[1], end[1]
         )
         x_bar = with_entry(zeros(size), 0, first_bar)
         for k in range(first[0], end[0]):
             exponent_bar = e_bar[k] * e[k]
             q_bar.A[k] += exponent_bar
-            la.add_to(size, q_bar.B[k], exponent_bar * load(size, x))
+            la.add_to(size, q_bar.B[k], exponent_bar * x)
             x_bar = x_bar + exponent_bar * load(size, q.B[k])
         store(gathered, x_bar)
         _scatter(size, gathered, columns, state_bar)

@@ -138,20 +138,30 @@ def update(sizes: Sizes, p: Problem, intake: Intake, t: int, work: Array) -> flo
 
 
 @inline
-def _factor_bar(size: Size, u: Updates, t: int, i: int, weight: float, bar: Gradient) -> Moved:
-    """The derivatives in what an update of one factor returned."""
+def _factor_bar(
+    size: Size, u: Updates, t: int, i: int, weight: float, bar: Gradient, kept: Array
+) -> Moved:
+    """The derivatives in what an update of one factor returned. `kept` is for `_row_bar`."""
     M = load(size, u.crossed[t, i])
     spread = la.combine(size, u.crossed[t, i], bar.updates.covariance)
+    store(kept, spread)
     return Moved(weight, la.dot(size, bar.updates.shift, M), -la.dot(size, u.crossed[t, i], spread))
 
 
 @loop
 def _row_bar(
-    size: Size, u: Updates, t: int, i: int, j: int, height_bar: float, V_bar: float, bar: Gradient
+    size: Size,
+    u: Updates,
+    t: int,
+    i: int,
+    j: int,
+    height_bar: float,
+    V_bar: float,
+    bar: Gradient,
+    half: Array,
 ) -> None:
     """Through the row, the height and the variance that an update of factor j was given."""
-    P_bar, half = bar.updates.covariance, u.crossed[t, i]
-    spread = u.precision[t, i] * la.combine(size, u.crossed[t, i], P_bar)
+    P_bar, spread = bar.updates.covariance, u.precision[t, i] * load(size, half)
     store(half, (0.5 * u.pull[t, i]) * load(size, bar.updates.shift) - spread)
     la.add_to(size, P_bar[j], load(size, half))
     for k in range(len(size)):
@@ -164,17 +174,24 @@ def _row_bar(
 
 @loop
 def _skewed_bar(
-    size: Size, p: Problem, intake: Intake, t: int, i: int, weight: float, bar: Gradient
+    size: Size,
+    p: Problem,
+    intake: Intake,
+    t: int,
+    i: int,
+    weight: float,
+    bar: Gradient,
+    kept: Array,
 ) -> None:
     u, j, x = intake.updates, p.alone[i], intake.laws[t, i]
     slope, height = u.Z[t, i, j], _height(p, u, t, j)
     gap, noise = innovation(size, u, t, i, p.y[t, i]) / slope, math.sqrt(p.H[i]) / abs(slope)
     law = Tilted(x[0], x[1], x[2], x[3], x[4], x[5], x[6])
-    moved_bar = _factor_bar(size, u, t, i, weight, bar)
+    moved_bar = _factor_bar(size, u, t, i, weight, bar, kept)
     height_bar, V_bar, reading_bar, noise_bar = floors.measure_bar(
         height, u.crossed[t, i, j], height + gap, noise, law, moved_bar
     )
-    _row_bar(size, u, t, i, j, height_bar + reading_bar, V_bar, bar)
+    _row_bar(size, u, t, i, j, height_bar + reading_bar, V_bar, bar, kept)
     bar.updates.shift[j] -= reading_bar
     bar.updates.signal[i] = -reading_bar / slope
     bar.H[i] += 0.5 * noise_bar * noise / p.H[i]
@@ -198,7 +215,7 @@ def update_bar(
             move(size, u, t, i, -1.0, i >= first_of_many)
             j = p.alone[i]
             if _is_skewed(p, t, j):
-                _skewed_bar(size, p, intake, t, i, weight, bar)
+                _skewed_bar(size, p, intake, t, i, weight, bar, work[0])
             else:
                 bar.H[i] += sequential.weigh_bar(size, u, t, i, j, weight, bar.updates, work[0])
     measurements.evaluate_bar(
@@ -236,16 +253,16 @@ def truncate(size: Size, p: Problem, u: Updates, t: int) -> float:
 
 
 @loop
-def truncate_bar(size: Size, p: Problem, u: Updates, t: int, bar: Gradient) -> None:
+def truncate_bar(size: Size, p: Problem, u: Updates, t: int, bar: Gradient, kept: Array) -> None:
     for j in range(len(size) - 1, -1, -1):
         i = len(p.H) + j
         if u.pull[t, i]:
             move(size, u, t, i, -1.0, True)
-            moved_bar = _factor_bar(size, u, t, i, 1.0, bar)
+            moved_bar = _factor_bar(size, u, t, i, 1.0, bar, kept)
             height_bar, V_bar = floors.truncate_bar(
                 _height(p, u, t, j), u.crossed[t, i, j], _SLACK if t else 0.0, moved_bar
             )
-            _row_bar(size, u, t, i, j, height_bar, V_bar, bar)
+            _row_bar(size, u, t, i, j, height_bar, V_bar, bar, kept)
         if t == 0:
             height_bar, V_bar = floors.truncate_bar(
                 p.m.a0[j] - p.m.floor[j], p.m.P0[j], 0.0, Moved(-1.0, 0.0, 0.0)
