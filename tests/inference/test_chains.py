@@ -196,7 +196,8 @@ def test_earlier_draws_of_another_posterior_do_not_bias_the_new_one():
     old, new = (graph_of("test-level", spreads(x), None, None, True) for x in (0, 1))
     settings, quiet = Settings(seed=1, cores=1, in_rounds=True), Progress(False)
     earlier = Density(old).unconstrain(sampling.sample(old, settings, quiet).draws)
-    warm, fresh = (sampling.sample(new, settings, quiet, None, e).draws for e in (earlier, None))
+    warm = next(sampling.in_stages(new, settings, quiet, earlier=earlier)).draws
+    fresh = sampling.sample(new, settings, quiet).draws
     for name in ("noise", "sigma"):
         error = np.hypot(*(az.mcse(draws)[name] for draws in (warm, fresh)))
         assert abs(warm[name].mean() - fresh[name].mean()) < 4 * error

@@ -159,3 +159,12 @@ def test_unusable_input_is_refused(drop, options, message):
     frame = small_frame(NAME)
     with pytest.raises(zoo.InputError, match=message):
         zoo.build(NAME, frame.drop(columns=frame.filter(regex=drop)), options=options)
+
+
+@pytest.mark.parametrize(("tenors", "weeks"), [(["12m"], 1), (["6m", "12m"], 26)])
+def test_a_lone_fixings_error_cannot_outlast_a_week(tenors, weeks):
+    frame = small_frame(NAME)
+    for tenor in tenors:
+        frame = frame.assign(**{f"{r}:{tenor}": frame[f"{r}:12m"] for r in ("interbank", "ois")})
+    model = graph_of(NAME, frame, None, {"errors": "robust"}, False).pymc
+    assert model["error_half_life"].eval({model["error_memory"]: [1.0]}, mode="FAST_COMPILE") == weeks

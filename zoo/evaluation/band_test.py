@@ -39,10 +39,13 @@ def lighter(problem: Problem) -> Problem:
 
 def unconverged(results: list[xr.DataTree]) -> str:
     """A sentence, if any refit did not converge."""
-    count = sum(not result.attrs["rhat"] <= USABLE_RHAT for result in results)
-    if not count:
+    failed = [result.attrs for result in results if not result.attrs["rhat"] <= USABLE_RHAT]
+    if not failed:
         return ""
+    cure = "Fit again with more --draws."
+    if all(refit.get("modes", 1) > 1 for refit in failed):
+        cure = "Their data leave rival modes of like mass, which more draws would not cure."
     return (
-        f"{count} of {len(results)} refits had an R-hat above {USABLE_RHAT}, so these figures are "
-        "unreliable. Fit again with more --draws."
+        f"{len(failed)} of {len(results)} refits had an R-hat above {USABLE_RHAT}, so these "
+        f"figures are unreliable. {cure}"
     )

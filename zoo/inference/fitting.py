@@ -101,7 +101,7 @@ def fit(
     """Sample, draw the paths, and gather everything that the fit file holds.
 
     A like fit that was killed is resumed: with `any_seed`, whatever its seed was.
-    `earlier` is as for `sampling.sample`.
+    `earlier` is as for `sampling.in_stages`.
     """
     model = graph.model
     if not graph.sampled:

@@ -152,7 +152,11 @@ def in_stages(
     resumed: Unfinished | None = None,
 ) -> Generator[Sampled, float, None]:
     """Yields once the parameters have converged, or cannot. A caller that needs more draws for its
-    own results sends how many times as many, and gets them if that is feasible."""
+    own results sends how many times as many, and gets them if that is feasible.
+
+    `earlier` are points (chain, draw, position) of a posterior much like this one. They take the
+    place of the search for modes and of most of the warm-up, unless a break's date is sampled.
+    """
     started = time.perf_counter()
     if density is None:
         with progress.waiting("Compiling (slow only the first time)..."):
@@ -205,12 +209,9 @@ def sample(
     settings: Settings,
     progress: Progress,
     density: Density | None = None,
-    earlier: Array | None = None,
     goal: Goal = FULL,
 ) -> Sampled:
-    """`earlier` are points (chain, draw, position) of a posterior much like this one. They take the
-    place of the search for modes and of most of the warm-up, unless a break's date is sampled."""
-    with closing(in_stages(graph, settings, progress, density, earlier, goal)) as stages:
+    with closing(in_stages(graph, settings, progress, density, None, goal)) as stages:
         return next(stages)
 
 

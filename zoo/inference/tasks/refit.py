@@ -58,7 +58,7 @@ class Problem:
         )
 
     def sample(self, goal: Goal = ROUGH) -> tuple[Posterior, dict[str, Any]]:
-        """The posterior, and its `rhat` and `divergences`."""
+        """The posterior, its `rhat` and `divergences`, and how many `modes` its chains began in."""
         import arviz as az
 
         graph, quiet = Graph(self.model, self.priors), Progress(False)
@@ -67,7 +67,7 @@ class Problem:
             _last_compiled.clear()
             _last_compiled[structure] = Density(graph)
         density = _last_compiled[structure].with_data_of(graph)
-        draws, statistics, *_ = sampling.sample(graph, self.settings, quiet, density, goal=goal)
+        draws, statistics, search, *_ = sampling.sample(graph, self.settings, quiet, density, goal)
         free = draws[[variable.name for variable in graph.pymc.free_RVs]]
         rhat = (
             max(float(v.max()) for v in az.rhat(free).values())
@@ -75,6 +75,7 @@ class Problem:
             else np.nan
         )
         verdict = {"rhat": rhat, "divergences": int(statistics["diverging"].sum())}
+        verdict["modes"] = len(set(search.assign(self.settings.chains))) if search else 1
         return Posterior(graph, draws, self.settings.seed, self.settings.cores, quiet), verdict
 
 

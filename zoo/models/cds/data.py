@@ -124,6 +124,10 @@ class CdsData(Model):
     def shock_groups(self) -> list[str]:
         return ["banks"] * len(self.banks) + ["liquidity"]
 
+    def error_bounds(self) -> dict[str, str]:
+        """A lone fixing's lasting error would be a second liquidity, and take a crisis from it."""
+        return {"spread": "longest_lone_half_life"} if len(self.tenors) == 1 else {}
+
     def for_blanks(self) -> tuple[Self, Array]:
         """A date that lacks an OIS curve or a ranking takes the latest."""
         return self, np.ones(self.observed.shape, bool)
