@@ -167,4 +167,28 @@ def test_a_lone_fixings_error_cannot_outlast_a_week(tenors, weeks):
     for tenor in tenors:
         frame = frame.assign(**{f"{r}:{tenor}": frame[f"{r}:12m"] for r in ("interbank", "ois")})
     model = graph_of(NAME, frame, None, {"errors": "robust"}, False).pymc
-    assert model["error_half_life"].eval({model["error_memory"]: [1.0]}, mode="FAST_COMPILE") == weeks
+    assert (
+        model["error_half_life"].eval({model["error_memory"]: [1.0]}, mode="FAST_COMPILE") == weeks
+    )
+
+
+@pytest.mark.parametrize(("errors", "priced"), [("robust", 0.2), ("paper", 0.03)])
+def test_the_default_errors_price_no_absurdly_small_loss(errors, priced):
+    graph = graph_of(NAME, small_frame(NAME), None, {"errors": errors}, False)
+    loss = graph.kept["loss"].eval({graph.pymc["loss_rate"]: 0.03}, mode="FAST_COMPILE")
+    assert loss == priced
+
+
+@pytest.mark.parametrize("own", [{"loss_rate": 0.1}, {}])
+def test_a_fixed_loss_is_priced_as_given(own):
+    priors = None if own else {"loss_rate": {"distribution": "Fixed", "value": 0.1}}
+    assert graph_of(NAME, small_frame(NAME), priors, own, False).kept["loss"].eval() == 0.1
+
+
+def test_a_loss_that_the_data_pull_far_down_leaves_the_split_unidentified():
+    fit = small_fit(NAME)
+    assert fit.answer().identified
+    paths = fit.tree["paths"].to_dataset()
+    low = paths.assign(loss=paths["loss"] / 20, loss_rate=paths["loss"] / 20)
+    assert set(fit._model.unidentified_parts(low)) == {"credit", "liquidity"}
+    assert not fit._model.unidentified_parts(low.drop_vars("loss_rate"))

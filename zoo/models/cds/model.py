@@ -61,6 +61,12 @@ class CdsIntensity(CdsOutputs):
         """Eq. 2: d gamma = eta dZ."""
         return v.random_walk(p, LIQUIDITY, volatility=p("eta"), per="year", start="liquidity_start")
 
+    def loss(self, p: Parameters) -> Tensor:
+        """w. A tiny one means huge intensities, at which credit no longer follows the premia."""
+        w = p("loss_rate")
+        is_bounded = self.options.errors == "robust" and not isinstance(w, pt.TensorConstant)
+        return pt.maximum(w, p("least_loss_rate")) if is_bounded else w
+
     def rates(self, p: Parameters, Q: v.Process, w: Tensor) -> dict[str, Any]:
         """The CDS premia and the fixing. `w` is the loss on default."""
         lambda_, gamma = v.state(bank=self.banks), v.state(LIQUIDITY)
@@ -99,7 +105,7 @@ class CdsIntensity(CdsOutputs):
 
     def system(self, p: Parameters) -> ExtendedSystem:
         Q, gamma = self.pricing_dynamics(p), self.liquidity(p)
-        w = p.keep("loss", np.float64(self.options.loss_rate) or p("loss_rate"))
+        w = p.keep("loss", np.float64(self.options.loss_rate) or self.loss(p))
         system = v.priced(
             p,
             self.rates(p, Q, w),

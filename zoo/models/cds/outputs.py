@@ -10,9 +10,24 @@ from zoo.models.vocabulary import Process, by_draw, path
 from zoo.pricing import intensity
 from zoo.support.errors import InputError
 
+LEAST_PLAUSIBLE_LOSS = 0.25
+
 
 class CdsOutputs(CdsData):
     featured = ("liquidity_intensity", "default_probability", "cds_split")
+
+    def unidentified_parts(self, paths: xr.Dataset) -> dict[str, str]:
+        if (
+            "loss_rate" not in paths
+            or (loss := float(paths["loss"].mean())) >= LEAST_PLAUSIBLE_LOSS
+        ):
+            return {}
+        why = (
+            f"The data pull the loss on default down to {loss:.0%}, because the spread follows the "
+            "CDS premia less than one for one. Check that these are the fixing's banks, or fix the "
+            "loss with --set loss_rate=0.6."
+        )
+        return dict.fromkeys(("credit", "liquidity"), why)
 
     def survival(
         self, paths: xr.Dataset, i: int, times: np.ndarray
