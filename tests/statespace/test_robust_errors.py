@@ -85,12 +85,24 @@ def check_gradients(system, gradients, log_density, rng, rtol):
         )
 
 
+def long_runs(seed, kind, n):
+    """Many series and few gaps, so that on most dates each group's series are taken together."""
+    rng, series = np.random.default_rng(seed), 8
+    system = robust(rng, random_system(rng, kind, DATES, series, n), DATES, series)
+    y = system.simulate(DATES, rng)[1]
+    y[:3, 0] = y[-3:, 3] = y[4, 1] = np.nan  # series 3 is a group of its own
+    return system, y, Dense.robust(system, DATES)
+
+
+@pytest.mark.parametrize("make", [case, long_runs])
 @pytest.mark.parametrize(("kind", "n"), [*((kind, 3) for kind in KINDS), ("regime", 9)])
-def test_the_gradient_is_that_of_the_dense_log_density(kind, n):
-    system, y, dense = case(2, kind, n=n)
+def test_the_gradient_is_that_of_the_dense_log_density(kind, n, make):
+    system, y, dense = make(2, kind, n=n)
     names = [*(f"paper_{name}" for name in MATRICES), "decay", "noise_scale", "shock_scale"]
     value, gradients = value_and_gradient(system, y, names)
     assert value == pytest.approx(dense.logp(y), abs=1e-8)
+    left_out = [value - dense.logp(without(y, t)) for t in range(DATES)]
+    np.testing.assert_allclose(system.terms(y).leave_one_out, left_out, atol=1e-7)
 
     def log_density(moved):
         return Dense.robust(moved, DATES).logp(y)

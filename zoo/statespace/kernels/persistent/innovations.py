@@ -45,6 +45,19 @@ class Problem(NamedTuple):
     mask: Array
 
 
+class Gradient(NamedTuple):
+    d: Array
+    Z: Array  # on every state, and padded: (version * series, width). Empty if not wanted.
+    H: Array
+    c: Array
+    T: Array  # padded like Q, whose last version is P0
+    Q: Array
+    a0: Array
+    decay: Array
+    noise_scale: Array
+    shock_scale: Array
+
+
 class Plan(NamedTuple):
     place: Array  # (date, series)
     first: Array  # each series' first date that has a place

@@ -4,17 +4,18 @@ The gradient is the posterior mean of the gradient that known unknowns would giv
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from zoo.statespace.kernels.compiled import Array, Size, inline, kernel, loop
 from zoo.statespace.kernels.linalg import version
-from zoo.statespace.kernels.persistent import blocks, sweeps
+from zoo.statespace.kernels.persistent import blocks, pooling, sweeps
 from zoo.statespace.kernels.persistent.blocks import LANES, add, get, put
 from zoo.statespace.kernels.persistent.innovations import (
     ABSENT,
     OBSERVED,
+    Gradient,
     Problem,
     decay_of,
     times,
@@ -22,19 +23,6 @@ from zoo.statespace.kernels.persistent.innovations import (
 )
 from zoo.statespace.kernels.persistent.sweeps import Sweep
 from zoo.statespace.kernels.rows import total
-
-
-class Gradient(NamedTuple):
-    d: Array
-    Z: Array  # on every state, and padded: (version * series, width). Empty if not wanted.
-    H: Array
-    c: Array
-    T: Array  # padded like Q, whose last version is P0
-    Q: Array
-    a0: Array
-    decay: Array
-    noise_scale: Array
-    shock_scale: Array
 
 
 @inline
@@ -58,6 +46,11 @@ def _add_innovations(p: Problem, s: Sweep, t: int, g: Gradient) -> None:
     b, a, last, series = width_of(plan, t), width_of(plan, t - 1), max(t - 1, 0), p.y.shape[1]
     V, X = tape.covariance[plan.start[t] :], tape.cross[plan.start[t] :]
     earlier, flipped = tape.covariance[plan.start[last] :], s.work[1]
+    if s.pool.run[t] != pooling.APART:
+        pooling.add_gradient(
+            p, plan, s.pool, e, t, (V, X, flipped, earlier, tape.mean, tape.error), g
+        )
+        return
     k, k_last, states = p.measurement[t], p.measurement[last], len(p.a0) if len(g.Z) else 0
     for i in range(series):
         if plan.place[t, i] == ABSENT:

@@ -17,7 +17,7 @@ import numpy as np
 
 from zoo.statespace.kernels.compiled import Array, inline, kernel, loop
 from zoo.statespace.kernels.linalg import version
-from zoo.statespace.kernels.persistent import blocks, innovations
+from zoo.statespace.kernels.persistent import blocks, innovations, pooling
 from zoo.statespace.kernels.persistent.blocks import LANES, add, get, put
 from zoo.statespace.kernels.persistent.innovations import (
     ABSENT,
@@ -66,6 +66,7 @@ class Sweep(NamedTuple):
     shocks: Shocks
     tape: Tape
     errors: Errors
+    pool: pooling.Pool
     work: Array
     vectors: Array
 
@@ -113,7 +114,8 @@ def new_sweep(p: Problem, everywhere: bool) -> Sweep:
     terms, error = np.empty(dates), np.empty(p.y.shape)
     tape = Tape(m[0], m[1], m[2], m[3], m[4], m[5], m[6], v[0], v[1], v[2], v[3], terms, error)
     work, vectors = np.zeros((6, width, width)), np.zeros((6, width))
-    return Sweep(plan, shocks, tape, innovations.new_errors(p, width), work, vectors)
+    errors, pool = innovations.new_errors(p, width), pooling.new_pool(p, plan)
+    return Sweep(plan, shocks, tape, errors, pool, work, vectors)
 
 
 @inline
@@ -144,6 +146,10 @@ def _collect(p: Problem, s: Sweep, t: int) -> float:
     A, B, C = tape.A[plan.start[t] :], s.work[0], tape.future[plan.start[last] :]
     blocks.assign(A, 1.0, tape.future[plan.start[t] :], b, b)
     blocks.assign(s.vectors, 1.0, tape.future_slope[t:], 1, b)
+    if s.pool.run[t] != pooling.APART:
+        return pooling.collect(
+            p, plan, s.pool, e, t, (A, B, C, s.vectors, tape.future_slope[last:])
+        )
     blocks.clear(B, b, a)
     blocks.clear(C, a, a)
     log_scale, product = 0.0, 1.0
