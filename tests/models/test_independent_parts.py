@@ -129,7 +129,7 @@ def test_quadratic_parts_follow_from_one_gaussian_integral_over_the_path(name):
 
 def test_swap_parts_and_quotes_follow_from_the_riccati_equations():
     simulation = zoo.simulate("swap-spread", seed=3, periods=10, parameters={"noise": 1e-9})
-    graph = graph_of("swap-spread", simulation.panel, None, None, False)
+    graph = graph_of("swap-spread", simulation.panel, None, simulation.options, False)
     [(_, kept)] = Evaluator(graph)(
         {k: simulation.parameters[k].values[None] for k in graph.sampled}
     )

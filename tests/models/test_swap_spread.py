@@ -2,7 +2,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from numpy.testing import assert_allclose
-from samples import small_fit, small_frame, small_simulation, system_at_truth
+from samples import PAPER, small_fit, small_frame, small_simulation, system_at_truth
 
 import zoo
 from zoo.api.modelling import graph_of
@@ -96,7 +96,7 @@ def test_the_illiquidity_checks_change_corporate_yields_alone():
 
 
 def test_labels_cannot_switch_and_no_factor_can_cross_its_floor():
-    graph = graph_of(NAME, small_frame(NAME), None, None, False)
+    graph = graph_of(NAME, small_frame(NAME), None, PAPER, False)
     rng, truth = np.random.default_rng(0), small_simulation(NAME).parameters
     draws = {n: truth[n].values * rng.lognormal(size=(50, *truth[n].shape)) for n in graph.sampled}
     draws["drift_Q"] = rng.normal(size=(50, 4))
@@ -109,7 +109,7 @@ def test_labels_cannot_switch_and_no_factor_can_cross_its_floor():
 
 def test_the_priors_seldom_give_infinite_prices():
     """A factor that explodes under Q can make a long price infinite, and such a draw is lost."""
-    graph = graph_of(NAME, small_frame(NAME), None, None, False)
+    graph = graph_of(NAME, small_frame(NAME), None, PAPER, False)
     rng, count = np.random.default_rng(0), 200
     variables = [graph.parameters[name] for name in graph.sampled]
     drawn = pm.draw(variables, count, random_seed=rng, mode="FAST_COMPILE")

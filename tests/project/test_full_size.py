@@ -219,10 +219,10 @@ def test_an_unknown_break_has_no_usable_answer_on_real_data(shared):
 
 def test_two_seeds_date_the_break_alike_under_robust_errors(shared):
     frame = zoo.read_panel(shared("panels/usd_afns.csv")).frame["1997":]
-    settings = {"draws": 250, "tune": 200, "paths": 300, "target_accept": 0.9}
     for seed in (1, 2):
         options = {"break": "unknown", "errors": "robust"}
-        result = sample("afns6-regime", frame, seed, settings, **options)
+        result = sample("afns6-regime", frame, seed, **options)
+        assert result.diagnostics.ok
         assert result.bands("break_date")["mean"].sel(date="1999-12-31") > 0.9
         assert not result.diagnostics.has_several_answers
         jump, within = interval(100 * result.tree["posterior"]["alpha_change"])

@@ -53,6 +53,7 @@ class SwapData(Model):
     start_searches = 8
     known_modes = (swap_factors.FAST_SWAP_FACTOR,)
     tolerated_divergences = 0.005
+    default_errors = "robust"
 
     def __init__(self, panel: Panel, options: Any) -> None:
         super().__init__(panel, options)
