@@ -70,6 +70,15 @@ def test_the_readings_are_of_the_identified_dates():
     assert (answer.trust, "Can it be trusted? Yes" in text, "R-hat" in text) == ("yes", True, False)
 
 
+@pytest.mark.parametrize(("latest", "fails"), [(-5.0, True), (-1.2, False)])
+def test_a_model_may_ask_that_its_premium_is_not_negative(monkeypatch, latest, fails):
+    fit = fit_of(np.r_[HUMP[:-1], latest], 20.0)
+    assert fit.answer().trust == "yes"
+    monkeypatch.setattr(fit._kind, "advice", {"negative premium": "Try others."})
+    assert ("negative premium" in fit.answer().failed_checks) == fails
+    assert fit.answer().trust == ("with care" if fails else "yes")
+
+
 def test_other_tenors_and_spreads_too_small_for_a_share():
     fit = fit_of(on(slice(None), 2.0, 4) + 1, 1.0)
     assert fit.answer(tenor="1y").table.at["latest", "mean"] == pytest.approx(3)

@@ -98,6 +98,19 @@ def _no_credit(split: Split, tenor: str) -> Iterator[tuple[str, bool]]:
             yield f"{text} finds no link to credit risk, and splits nothing.", False
 
 
+def _negative_premium(split: Split, tenor: str) -> Iterator[tuple[str, bool]]:
+    """In the figures that the answer quotes."""
+    part = split.at(tenor)[0].sel(component=split.component)
+    for when, draws in (
+        ("on the latest date", part.isel(date=-1)),
+        ("on average", part.mean("date")),
+    ):
+        if (draws < -NEGATIVE_BP).mean() >= 0.95:
+            text = f"The {tenor} {split.component} part is confidently negative {when}"
+            yield f"{text}, at {float(draws.mean()):.0f} bp, and so is no premium.", False
+            return
+
+
 def _means(split: Split, tenor: str) -> tuple[pd.DataFrame, pd.Series]:
     parts, total = split.at(tenor)
     return pd.DataFrame(parts.mean("sample", skipna=False).to_pandas()), total.to_series()
@@ -220,6 +233,8 @@ def findings(
         "residual": _residual,
         "offsetting parts": _offsetting,
     }
+    if "negative premium" in cures:  # most models' parts have no natural zero
+        checks["negative premium"] = _negative_premium
     if split.base_period:  # a change in credit may be negative, or nil on average
         checks = {
             "residual": _residual,

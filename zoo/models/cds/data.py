@@ -112,6 +112,10 @@ class CdsData(Model):
             "leave unexplained. Its band is narrow because it takes that choice, and the premia, "
             "as right: try others with --set safest=N."
         )
+        self.notes.append(
+            "In autumn 2008 this model's 90% band held only about half of a few blanked euro "
+            "fixings. Test yours with `zoo check --hold-out`."
+        )
 
     def sampler_settings(self) -> dict[str, Any]:
         # A bank near its floor slows the scatter of drifts, the more so the fewer banks there are.

@@ -1,5 +1,7 @@
 """What the CDS-intensity model reports, from the prices that its posterior's draws imply."""
 
+from typing import ClassVar
+
 import numpy as np
 import xarray as xr
 
@@ -15,6 +17,10 @@ LEAST_PLAUSIBLE_LOSS = 0.25
 
 class CdsOutputs(CdsData):
     featured = ("liquidity_intensity", "default_probability", "cds_split")
+    advice: ClassVar[dict[str, str]] = {
+        "negative premium": "The banks' CDS premia exceed the spread there. Check that they are the "
+        "fixing's banks and currency, or try fewer of them with --set safest=N."
+    }
 
     def unidentified_parts(self, paths: xr.Dataset) -> dict[str, str]:
         if (

@@ -109,11 +109,10 @@ class SwapData(Model):
             "The riskless rate is never observed: it is the part of corporate spreads that all "
             "ratings share. Any illiquidity of corporate bonds counts as convenience yield."
         )
-        if self.options.errors == "paper":
-            self.notes.append(
-                "Errors are taken as independent. On dollar data the 90% band then held only three "
-                "quarters of blanked rates under stress. Test yours with `zoo check --hold-out`."
-            )
+        self.notes.append(
+            "On dollar data this model's 90% band held only about three quarters of blanked rates "
+            "under stress, with either kind of errors. Test yours with `zoo check --hold-out`."
+        )
         if len({bond.years for bond in bonds}) == 1:
             self.notes.append(
                 "Corporate yields have one maturity, so the slope of credit risk, and with it the "
