@@ -18,8 +18,8 @@ LEAST_PLAUSIBLE_LOSS = 0.25
 class CdsOutputs(CdsData):
     featured = ("liquidity_intensity", "default_probability", "cds_split")
     advice: ClassVar[dict[str, str]] = {
-        "negative premium": "The banks' CDS premia exceed the spread there. Check that they are the "
-        "fixing's banks and currency, or try fewer of them with --set safest=N."
+        "negative premium": "The banks' CDS premia exceed the spread there. Check that they are "
+        "the fixing's banks and currency, or try fewer of them with --set safest=N."
     }
 
     def unidentified_parts(self, paths: xr.Dataset) -> dict[str, str]:
