@@ -121,6 +121,7 @@ def test_the_evidence_sums_over_the_dates():
 
 def test_chains_that_agree_but_miss_a_likely_date_fail(monkeypatch):
     monkeypatch.setattr(jumps, "_JUMPS", 0)
+    monkeypatch.setattr(jumps.JumpingChains, "_glide", lambda _self, _target, date, *_: date)
     monkeypatch.setattr(jumps, "episodes", lambda masses, _: [int(np.argsort(masses)[-2])])
     verdict = sample(draws=20, tune=20).diagnostics
     assert verdict.has_several_answers
@@ -143,3 +144,15 @@ def test_pymc_gets_a_model_that_sums_over_the_dates():
 def test_such_a_fit_can_be_forecast_and_checked():
     assert fit().forecast(2)["median"].notnull().all()
     assert "break_place" in fit().check().sensitivity.index
+
+
+def test_gliding_between_two_normals_is_accepted_by_their_masses():
+    """They lie 6 deviations apart, so a plain jump would never be."""
+
+    def normal(centre, log_mass):
+        return lambda x: (log_mass - (x - centre) @ (x - centre) / 2, centre - x)
+
+    rng, one, other = np.random.default_rng(0), normal(0.0, 0), normal(2.0, -1)
+    falls = [jumps.glide(one, other, *rng.standard_normal((2, 9)), 0.15)[1] for _ in range(200)]
+    assert np.mean(np.exp(falls)) == pytest.approx(np.exp(-1), rel=0.03)  # Jarzynski's identity
+    assert np.std(falls) < 0.3
