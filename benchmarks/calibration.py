@@ -15,7 +15,7 @@ USUAL = {"replicates": 100, "draws": 200, "tune": 200, "target_accept": 0.9}
 OWN = {
     "quadratic": {"replicates": 40},
     "cds-intensity": {"replicates": 70, "draws": 400},
-    "swap-spread": {"replicates": 230, "draws": None, "tune": 150, "target_accept": 0.85},
+    "swap-spread": {"replicates": 210, "draws": None, "tune": 150, "target_accept": 0.85},
 }
 KEPT_COLUMNS = {
     "tvp": r"quote:sim0[3-6]:(3m|12m)|cds:sim0[3-6]:.*|ois:(3m|12m)",
