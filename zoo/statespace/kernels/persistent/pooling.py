@@ -26,7 +26,7 @@ class Pool(NamedTuple):
     held: Array  # the run that the next four were written for
     log_noise: Array  # the sum of log(2 pi H)
     precision: Array  # by series: 1 / H, or zero if it is absent
-    count: Array  # by group, like the rest
+    members: Array  # by group, like the rest
     gram: Array
     weight: Array  # H over the variance of an innovation
     moments: Array  # the weights times Var(x_t - phi x_t-1), summed over the run so far
@@ -48,23 +48,23 @@ def new_pool(p: Problem, plan: Plan) -> Pool:
     for t in range(1, dates if series > 2 * groups else 0):
         if _is_like_the_last(p, plan, t):
             run[t] = t if run[t - 1] == APART else run[t - 1]
-    count, weight, sums = np.zeros(groups), np.zeros(groups), np.zeros((2, groups))
+    members, weight, sums = np.zeros(groups), np.zeros(groups), np.zeros((2, groups))
     held, log_noise, precision = np.full(1, APART), np.zeros(1), np.zeros(series)
-    return Pool(run, held, log_noise, precision, count, matrices[0], weight, matrices[1], sums)
+    return Pool(run, held, log_noise, precision, members, matrices[0], weight, matrices[1], sums)
 
 
 @loop
 def _begin_run(p: Problem, plan: Plan, pool: Pool, e: Errors, t: int) -> None:
     n, H, z = len(p.a0), p.H[version(p.H, p.measurement[t])], e.whole[t % 3]
     pool.held[0], pool.log_noise[0] = pool.run[t], 0.0
-    for group in range(len(pool.count)):
-        pool.count[group] = 0.0
+    for group in range(len(pool.members)):
+        pool.members[group] = 0.0
         blocks.clear(pool.gram[group], n, n)
     for i in range(len(H)):
         pool.precision[i], group = 0.0, p.series_group[i]
         if plan.place[t, i] == OBSERVED:
             pool.precision[i] = 1.0 / H[i]
-            pool.count[group] += 1.0
+            pool.members[group] += 1.0
             pool.log_noise[0] += math.log(2.0 * math.pi * H[i])
             for j in range(0, n, LANES):
                 for k in range(n):
@@ -75,9 +75,9 @@ def _begin_run(p: Problem, plan: Plan, pool: Pool, e: Errors, t: int) -> None:
 def _weigh(p: Problem, plan: Plan, pool: Pool, e: Errors, t: int) -> None:
     if pool.held[0] != pool.run[t]:
         _begin_run(p, plan, pool, e, t)
-    for group in range(len(pool.count)):
+    for group in range(len(pool.members)):
         variance = (1.0 - p.decay[t, group] ** 2) * p.noise_scale[t, group] ** 2
-        pool.weight[group] = 1.0 / variance if pool.count[group] else 0.0
+        pool.weight[group] = 1.0 / variance if pool.members[group] else 0.0
 
 
 @loop
@@ -108,8 +108,8 @@ def collect(
         add(earlier_slope, 0, j, b)
     log_scale = pool.log_noise[0]
     for group in range(len(phi)):
-        if pool.count[group]:
-            log_scale -= pool.count[group] * math.log(pool.weight[group])
+        if pool.members[group]:
+            log_scale -= pool.members[group] * math.log(pool.weight[group])
     return log_scale
 
 
@@ -127,7 +127,7 @@ def _end_run(p: Problem, pool: Pool, e: Errors, t: int, g: Gradient) -> None:
             g.H[version(p.H, k), i] += 0.5 * pool.precision[i] * total(row * get(z, i, j))
             if len(g.Z):
                 add(g.Z, version(p.Z, k) * len(pool.precision) + i, j, -1.0 * row)
-    for group in range(len(pool.count)):
+    for group in range(len(pool.members)):
         blocks.clear(pool.moments[group], n, n)
 
 
@@ -176,7 +176,7 @@ def add_gradient(
             add(g.Z, version(p.Z, k) * series + i, j, pull * moved)
 
     for group in range(len(excess)):
-        if pool.count[group]:
+        if pool.members[group]:
             phi = p.decay[t, group]
             g.noise_scale[t, group] += excess[group] / p.noise_scale[t, group]
             g.decay[t, group] += lasting[group] - excess[group] * phi / (1.0 - phi * phi)
