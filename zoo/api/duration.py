@@ -11,14 +11,14 @@ _COSTS = {
     "tvp-truthful": (16.0, 35),
     "tvp-misreporting": (33.0, 35),
     "afns3": (5.0, 8),
-    "afns6": (20.0, 16),
-    "afns6-regime": (40.0, 16),
-    "afns7": (25.0, 19),
-    "affine-spread": (25.0, 6),
-    "quadratic": (40.0, 6),
-    "spread-curve": (10.0, 6),
-    "cds-intensity": (40.0, 8),
-    "swap-spread": (25.0, 16),
+    "afns6": (24.0, 16),
+    "afns6-regime": (80.0, 16),
+    "afns7": (33.0, 19),
+    "affine-spread": (17.0, 6),
+    "quadratic": (20.0, 6),
+    "spread-curve": (18.0, 6),
+    "cds-intensity": (55.0, 8),
+    "swap-spread": (170.0, 16),
 }
 """Core-seconds for 1000 iterations on 100 dates with the default options, at so many series."""
 _USUAL = (20.0, 10)

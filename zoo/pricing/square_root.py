@@ -5,6 +5,7 @@ Times are in years. `xp` is `pytensor.tensor` in a graph, or NumPy.
 
 from typing import Any, NamedTuple
 
+import numpy as np
 import pytensor.tensor as pt
 
 from zoo.pricing.response import response
@@ -39,7 +40,8 @@ def transform(
     small = abs(z) < 1e-3
     safe = xp.where(small, 1.0, z)
     series = 1 / 2 - z * (1 / 3 - z * (1 / 4 - z / 5))
-    bend = xp.where(small, series, (safe - xp.log1p(safe)) / safe**2)
+    with np.errstate(invalid="ignore"):  # NaN is the answer
+        bend = xp.where(small, series, (safe - xp.log1p(safe)) / safe**2)
     B = -2 * rate / (1 + z)
     integral = -2 * w * (1 - z * bend)
     half_squares = 2 * x.reversion * w**2 * bend - w * B - weight * area
