@@ -40,7 +40,7 @@ class SpreadCurve(CurveOutputs):
 
     def measured_factors(self, p: Parameters) -> tuple[v.Expression, ...]:
         """Eq. 1: dx = -k x dt + sigma dW, and its priced value follows by dz = m (x - z) dt."""
-        k, catching_up = LOG_2 / p("factor_half_life", "factor"), LOG_2 / p("delay")
+        k, catching_up = LOG_2 / p("factor_half_life", "factor"), LOG_2 / p("delay", knee=0.3)
         m, weeks = k + catching_up, v.steps(p, "week")[:, None]
         own, priced = pt.exp(-k * weeks), pt.exp(-m * weeks)
         variance = p("factor_volatility", "factor") ** 2 / (2 * k)
