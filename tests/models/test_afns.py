@@ -281,3 +281,14 @@ def test_a_spell_at_the_lower_bound_is_named_and_a_brief_dip_is_not():
         "treasury:3m is below 0.5% on 47 dates, from 2008-10-10 to 2009-05-01 and from 2009-12-04 "
         "to 2010-04-16."
     )
+
+
+def test_a_term_premium_from_years_at_the_lower_bound_is_trusted_only_with_care():
+    tree = small_fit("afns3").tree.copy(deep=True)
+    assert "lower bound" not in zoo.Fit(tree).answer().failed_checks
+    tree["constant_data"]["panel"].loc[{"column": "treasury:3m"}][:20] = 0.1
+    tree["components"]["total"].values[-1] += 2000
+    answer = zoo.Fit(tree).answer()
+    assert {"lower bound", "residual"} <= set(answer.failed_checks)
+    assert "treasury:3m is below 0.5% on 20 dates" in str(answer)
+    assert "The parts miss the 10y yield" in str(answer)

@@ -146,13 +146,18 @@ class Fit(Routine):
         if tenor not in known:
             raise unknown("tenor with an identified split", tenor, known)
         base, unidentified = self.tree.attrs.get("base_period", ""), self._unidentified()
-        return sense.Split(stored["parts"], total, self._headline(), tenor, base, unidentified)
+        whole = sense.whole_of(self.tree.attrs["spread"])
+        headline = self._headline()
+        return sense.Split(stored["parts"], total, headline, tenor, base, unidentified, whole)
 
     def _unidentified(self) -> dict[str, str]:
         return json.loads(self.tree.attrs.get("unidentified_parts", "{}"))
 
     def _findings(self, split: sense.Split) -> list[sense.Finding]:
-        return sense.findings(split, scores_of(self.tree, self.priors), self._kind)
+        found = sense.findings(split, scores_of(self.tree, self.priors), self._kind)
+        if self._kind.reservations is Model.reservations:  # the answer then needs no model's code
+            return found
+        return found + [sense.Finding(*own, False) for own in self._model.reservations().items()]
 
     def _doubts(self) -> str:
         """What a program must be warned of: the sampler's faults, and a senseless headline."""

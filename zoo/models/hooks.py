@@ -138,6 +138,10 @@ class ReportHooks:
         """The components that this posterior cannot vouch for on any date, each with the reason."""
         return {}
 
+    def reservations(self) -> dict[str, str]:
+        """Why these data suit the headline badly, by a short name. The answer then urges care."""
+        return {}
+
     def findings(self, paths: xr.Dataset) -> list[str]:
         """Notes about the posterior that every reader of the fit should see."""
         return []

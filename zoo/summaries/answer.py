@@ -10,7 +10,7 @@ import xarray as xr
 
 from zoo.inference.sampler.diagnostics import Diagnostics
 from zoo.summaries.bands import IDENTIFIED, bands, labelled
-from zoo.summaries.sense import Finding, Split
+from zoo.summaries.sense import Finding, Split, whole_of
 
 YES, WITH_CARE, NO = TRUST = ("yes", "with care", "no")
 LEAST_SPREAD_BP = 5.0
@@ -146,7 +146,7 @@ class Answer:
 
     @property
     def _whole(self) -> str:
-        return "yield" if self.spread.endswith("yield") else "spread"
+        return whole_of(self.spread)
 
     def _value(self, reading: str) -> str:
         row = self.table.loc[reading]

@@ -30,7 +30,7 @@ ADVICE = {
     "no credit": "Check that the series which measure credit fit the borrowers, or try another "
     "model.",
     "residual": "Check that date's data (`zoo outliers`), or fit a shorter sample around it.",
-    "offsetting parts": "Quote the spread and not its parts, or try a model with fewer parts.",
+    "offsetting parts": "Quote the total and not its parts, or try a model with fewer parts.",
     "mostly unmeasured": "It may be credit or liquidity that the proxies miss, so quote the named "
     "parts as what the proxies account for, or add proxies.",
     "mostly the prior": "Fit again under other values of those priors (--priors), and report the "
@@ -55,6 +55,7 @@ class Split(NamedTuple):
     tenor: str
     base_period: str = ""  # if the parts are changes from one, whose spread is the `constant`
     unidentified: Mapping[str, str] = MappingProxyType({})  # components, with the reasons
+    whole: str = "spread"  # or "yield"
 
     def at(self, tenor: str) -> tuple[xr.DataArray, xr.DataArray]:
         """The parts and the total of one tenor, on the dates that count."""
@@ -67,6 +68,11 @@ class Split(NamedTuple):
         """Those that have such dates, with the headline's first."""
         known = self.total.dropna("tenor", how="all")["tenor"].values.tolist()
         return sorted(known, key=lambda tenor: tenor != self.tenor)
+
+
+def whole_of(spread: str) -> str:
+    """The word for what a model splits, from its `spread`."""
+    return "yield" if spread.endswith("yield") else "spread"
 
 
 def _negative_credit(split: Split, tenor: str) -> Iterator[tuple[str, bool]]:
@@ -128,8 +134,8 @@ def _residual(split: Split, tenor: str) -> Iterator[tuple[str, bool]]:
         left, spread = total[date] - means.loc[date].sum(), total[date]
         if abs(left) > max(RESIDUAL_BP, RESIDUAL_SHARE * abs(spread)):
             text = (
-                f"The parts miss the {tenor} spread at {when}, {date:%Y-%m-%d}: of {spread:.0f} "
-                f"bp, {left:.0f} are left in the residual."
+                f"The parts miss the {tenor} {split.whole} at {when}, {date:%Y-%m-%d}: of "
+                f"{spread:.0f} bp, {left:.0f} are left in the residual."
             )
             yield text, abs(left) > RESIDUAL_GRAVE * abs(spread)
             return
@@ -148,14 +154,14 @@ def _offsetting(split: Split, tenor: str) -> Iterator[tuple[str, bool]]:
                 f"{name.replace('_', ' ')} is {parts[name]:.0f} bp"
                 for name in (parts.idxmax(), parts.idxmin())
             )
-            text = f"{when} the {tenor} parts offset each other and dwarf a spread of {spread:.0f}"
-            yield f"{text} bp: {high}, and {low}.", True
+            text = f"{when} the {tenor} parts offset each other and dwarf a {split.whole} of"
+            yield f"{text} {spread:.0f} bp: {high}, and {low}.", True
             return
     for when, parts, size, spread in occasions:
         if (own := parts[split.component]) > size + OFFSET_BP and parts.min() < 0:
             text = (
                 f"{when} the {tenor} {split.component.replace('_', ' ')} part, at {own:.0f} bp, "
-                f"exceeds the whole spread of {spread:.0f} bp, and is offset by "
+                f"exceeds the whole {split.whole} of {spread:.0f} bp, and is offset by "
                 f"{parts.min():.0f} bp of {str(parts.idxmin()).replace('_', ' ')}."
             )
             yield text, False

@@ -67,7 +67,8 @@ class AfnsData(Model):
         if options.stationary:
             self.condition = "stationary"
         shortest = min((s for s in series if s.role == "treasury"), key=lambda s: s.years)
-        self.notes += lower_bound.note(panel.frame[str(shortest)], self.at_stake_near_bound)
+        self.near_bound = lower_bound.note(panel.frame[str(shortest)], self.at_stake_near_bound)
+        self.notes += self.near_bound
 
     def choose_curves(self) -> Curves:
         return Curves(treasury_curve(self.panel), self.factors)
@@ -109,6 +110,9 @@ class TreasuryData(AfnsData):
             "sample. So a lasting change in rates that investors did not foresee counts as term "
             "premium, and the band does not allow for that. Check the level against surveys."
         )
+
+    def reservations(self) -> dict[str, str]:
+        return {"lower bound": note for note in self.near_bound}
 
 
 class BankData(AfnsData):
