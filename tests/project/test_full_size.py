@@ -1,17 +1,14 @@
-"""The claims of docs/results.md, with the papers' errors. `pytest -m slow -s` prints them.
-
-With ZOO_KEEP_FITS set to a folder, fits are kept there and used again: empty it when code changes.
-"""
+"""The claims of docs/results.md, with the papers' errors. `pytest -m slow -s` prints them."""
 
 import itertools
 import os
 import re
-from pathlib import Path
 
 import arviz as az
 import numpy as np
 import pytest
 import xarray as xr
+from real_fits import kept_fit
 from samples import PAPER
 
 import zoo
@@ -29,17 +26,10 @@ def sample(model, data, seed=1, settings=None, **options):
     test = re.sub(r"\W+", "_", os.environ["PYTEST_CURRENT_TEST"].split("::")[1])
     name = "-".join([model, getattr(data, "stem", test), *options, str(seed)])
     name += "-short" * (settings == SHORT)
-    kept = (folder := os.environ.get("ZOO_KEEP_FITS")) and Path(folder) / f"{name}.nc"
-    if kept and kept.exists():
-        return zoo.load(kept)
     options = PAPER | options
     if getattr(data, "stem", "") == "usd_afns":  # the paper fits LIBOR on all its dates
         options = {"without_bonds": "fit"} | options
-    result = zoo.fit(model, data, seed=seed, options=options, progress=False, **settings or {})
-    print(f"\n{result}\n{result.tree.attrs['seconds']}", *result.notes, sep="\n")
-    if kept:
-        result.save(kept)
-    return result
+    return kept_fit(name, model, data, seed=seed, options=options, **settings or {})
 
 
 def fit(*arguments, **options):

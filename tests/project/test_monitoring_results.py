@@ -6,13 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from outside import curve_panel
+from real_fits import held_out, kept_fit
 
 import zoo
-from zoo.api.modelling import graph_of
-from zoo.api.validation import runner_of
 from zoo.evaluation import hold_out
-from zoo.inference.sampler.defaults import Settings
-from zoo.inference.tasks.refit import Problem
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::zoo.ZooWarning")]
 NAME = "spread-curve"
@@ -28,7 +25,7 @@ SHORT = {"chains": 1, "tune": 100, "draws": 250, "paths": 250}
 
 @cache
 def fitted(model, path, seed=1, **settings):
-    return zoo.fit(model, path, seed=seed, progress=False, **settings)
+    return kept_fit(f"{model}-{path.stem}-{seed}-robust", model, path, seed=seed, **settings)
 
 
 def with_unrelated_proxy(frame, seed):
@@ -50,10 +47,17 @@ def test_the_parts_of_the_largest_move(panel, shared, claim):
     change = peak["mean"].sel(component="total") - peak["mean"].sel(component="constant")
     date = pd.Timestamp(peak["date"].item())
     found = [change, *parts[["mean", "lower", "upper"]].values.ravel()]
-    print(panel, np.round(found, 1))
-    if panel in ("usd_spreads_2020", "eur_spreads"):
-        claim(f"| {PANELS[panel]}, {date:%Y-%m-%d} |", found, 3)
+    claim(f"| {PANELS[panel]}, {date:%Y-%m-%d} |", found, 3)
     assert fit.answer().identified == (panel != "eur_spreads_2020")
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+@pytest.mark.parametrize("panel", PANELS)
+def test_other_seeds_converge_on_the_same_effect(panel, seed, shared):
+    fits = [fitted(NAME, shared(f"panels/{panel}.csv"), own) for own in (1, seed)]
+    assert fits[1].diagnostics.ok
+    first, other = (fit.summary().loc["liquidity_effect"] for fit in fits)
+    assert abs(first["mean"] - other["mean"]) < 4 * np.hypot(first["mcse_mean"], other["mcse_mean"])
 
 
 @pytest.mark.parametrize("panel", PANELS)
@@ -63,33 +67,20 @@ def test_it_fits_closely_and_predicts_better_than_the_affine_model(panel, shared
     residual = abs(ours.decompose()["mean"].sel(component="residual"))
     row = zoo.compare([ours, affine], progress=False).loc["affine-spread"]
     found = [residual.mean(), residual.max(), -row["elpd_diff"], row["dse_serial"]]
-    print(panel, np.round(np.array(found, float), 1))
-    if panel == "usd_spreads_2020":
-        claim(
-            "(standard error) | |---|---|---|---| | `usd_spreads_2020` |", found, [0.1, 2, 20, 10]
-        )
+    claim(f"| {PANELS[panel]}, fitted |", found, [0.1, 2, 20, 10])
     assert row["elpd_diff"] < 0
     assert residual.mean() < 3
 
 
 @pytest.mark.parametrize("panel", PANELS)
 def test_hold_out(panel, shared, claim):
-    graph = graph_of(NAME, shared(f"panels/{panel}.csv"), None, None, False)
-    settings = Settings.of(graph.model, {"tune": 80, "draws": 100, "paths": 200, "seed": 1})
-    calls = hold_out.calls(Problem(graph.model, graph.priors, settings))
-    results = runner_of(False, None, 1).stored("Refits", calls)
-    test = hold_out.judge(graph.model, results)
-    print(f"\n{test}\n{test.table.round(2)}", [dict(result.attrs) for result in results])
-    print(test.cells[test.cells["date"].between("2020-02-28", "2020-04-30")].round(2))
-    found = test.table[["coverage", "width", "interval_score"]]
-    within = (0.1 * found).assign(coverage=(1 / test.table["cells"]).clip(0.04))
-    if panel == "usd_spreads_2020":
-        claim("| Dollar LIBOR, held out |", found.values, within.values.ravel())
+    found, within = held_out(NAME, shared(f"panels/{panel}.csv"), "robust")
+    claim(f"| {PANELS[panel]}, held out |", found, within)
     assert all(held >= hold_out.LEAST_HELD[period] for period, held in found["coverage"].items())
     assert found.at["calm", "coverage"] <= hold_out.MOST_HELD
 
 
-def test_unrelated_proxies_seldom_give_a_premium(shared):
+def test_unrelated_proxies_seldom_give_a_premium(shared, claim):
     found = []
     for seed in range(200, 220):
         frame = zoo.read_panel(shared(f"panels/{list(PANELS)[seed % 4]}.csv")).frame
@@ -98,12 +89,15 @@ def test_unrelated_proxies_seldom_give_a_premium(shared):
         low, high = effect.quantile([0.05, 0.95])
         found.append([fit.answer().identified, bool(low * high > 0)])
         print(seed, found[-1], f"{float((effect > 0).mean()):.3f}", flush=True)
-    assert sum(identified for identified, _ in found) <= 3
+    identified, excludes_zero = np.sum(found, axis=0)
+    claim("A premium was identified in", [identified], 1)
+    claim("left out zero in", [excludes_zero], 2)
+    assert identified <= 3
 
 
 def test_the_band_holds_a_simulated_change(claim):
     cells, identified = [], 0
-    for seed in range(5):
+    for seed in range(40):
         frame, truth = curve_panel(seed, weeks=104)
         fit = short_fit(frame, seed)
         band = fit.decompose().sel(component="liquidity").transpose("date", "tenor")
@@ -112,5 +106,7 @@ def test_the_band_holds_a_simulated_change(claim):
         identified += fit.answer().identified
         print(seed, identified, hold_out.scores(cells[-1]).round(2).tolist(), flush=True)
     found = hold_out.scores(pd.concat(cells))
+    by_panel = pd.Series([hold_out.scores(own)["coverage"] for own in cells])
+    claim("with a standard error over the panels of", [by_panel.sem()], 0.01)
     claim("Liquidity was identified in", [identified], 0)
     claim("band held the true change in a share of", found[["coverage", "width"]], [0.04, 1])

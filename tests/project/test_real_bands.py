@@ -3,17 +3,14 @@
 import pandas as pd
 import pytest
 from outside import tvp_panel
+from real_fits import by_refits, held_out
 
 import zoo
-from zoo.api.modelling import graph_of
-from zoo.api.validation import runner_of
 from zoo.evaluation import halves, hold_out
-from zoo.inference.sampler.defaults import Settings
-from zoo.inference.tasks.refit import USABLE_RHAT, Problem
+from zoo.inference.tasks.refit import USABLE_RHAT
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::zoo.ZooWarning")]
 ERRORS = ("paper", "robust")
-REFITS = {"paths": 400, "seed": 1}
 PANELS = {
     "tvp-misreporting": "usd_libor_panel",
     "tvp-truthful": "usd_libor_panel",
@@ -28,17 +25,6 @@ PANELS = {
     "swap-spread": "usd_swaps",
 }
 SIMULATED = {"rough": {}, "plain": {"persistence": 0, "crisis": 1}}
-
-
-def by_refits(test, name, panel, errors, **settings):
-    """What `zoo check` does, with fewer paths and without a first fit."""
-    graph = graph_of(name, panel, None, {"errors": errors}, False)
-    settings = Settings.of(graph.model, REFITS | settings)
-    calls = test.calls(Problem(graph.model, graph.priors, settings))
-    results = runner_of(False, None, 1).stored("Refits", calls)
-    found = test.judge(graph.model, results)
-    print(f"\n{name}, {errors}: {found}\n{found.table.round(2)}", [dict(r.attrs) for r in results])
-    return found
 
 
 def against_the_truth(errors, seeds, **panel):
@@ -61,11 +47,7 @@ def against_the_truth(errors, seeds, **panel):
 def test_hold_out(name, errors, shared, claim):
     frame = zoo.read_panel(shared(f"panels/{PANELS[name]}.csv")).frame
     frame = frame["2003":] if PANELS[name] == "usd_afns" else frame
-    table = by_refits(hold_out, name, frame, errors).table
-    found = table[["coverage", "width", "interval_score"]]
-    # One value more or less inside, or 0.04; and a tenth of a width or score.
-    within = (0.1 * found).assign(coverage=(1 / table["cells"]).clip(0.04))
-    claim(f"| `{name}`, {errors} |", found.values, within.values.ravel())
+    claim(f"| `{name}`, {errors} |", *held_out(name, frame, errors))
 
 
 @pytest.mark.parametrize("errors", ERRORS)
