@@ -132,6 +132,21 @@ def test_divergences_bring_smaller_steps(monkeypatch):
     assert state.chains.target_accept > 0.85
 
 
+@pytest.mark.parametrize(
+    ("tolerated", "retunings", "in_rounds", "drawn"),
+    [(0.0, 0, True, 500), (0.001, 0, True, 1000), (0.0, 3, True, 2000), (0.0, 0, False, 2000)],
+)
+def test_a_round_that_must_start_again_is_cut_short(tolerated, retunings, in_rounds, drawn):
+    def draw(_, count):  # each of the four chains diverges once
+        diverging = np.tile(np.arange(count) == 0, (4, 1))
+        return pooled.Drawn(np.zeros((4, count, 1)), {"diverging": diverging})
+
+    chains = SimpleNamespace(settings=Settings(in_rounds=in_rounds), draw=draw)
+    state = rounds.Rounds(chains, retunings=retunings)
+    state.wanted = 2000
+    assert state.complete(None, lambda: None, tolerated).points.shape[1] == drawn
+
+
 def test_a_hopeless_run_names_its_slowest_parameter():
     chains = SimpleNamespace(settings=Settings(in_rounds=True), doublings=0, groups=lambda: [[]])
     state = rounds.Rounds(chains, looks=2)

@@ -33,6 +33,9 @@ class SamplerHooks:
     """Rough values, by parameter and label, of modes that few scattered starts would reach."""
     tolerated_divergences: ClassVar[float] = 0.0
     """As a share of draws. Only for a likelihood with a sharp bend, like a factor's floor."""
+    boldest_accept: float = 0.9
+    """The highest `target_accept` that a built-in model's rounds start from. They can afford to be
+    bold, since they start again if that fails."""
     break_parameters: ClassVar[tuple[str, ...]] = ()
     """Those that only the regime after a break has. With them, its date can be sampled."""
     condition: str = ""

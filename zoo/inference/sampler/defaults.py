@@ -11,8 +11,7 @@ from zoo.support.cores import available_cores
 from zoo.support.errors import InputError, unknown
 
 SAMPLERS = ("nutpie", "pymc")
-_TUNE_IN_ROUNDS, _ACCEPT_IN_ROUNDS = 250, 0.9
-"""Rounds can afford to start boldly, since they start again if that fails."""
+_TUNE_IN_ROUNDS = 250
 
 
 def new_seed() -> int:
@@ -80,6 +79,6 @@ class Settings:
         if has_length or fixed.sampler != "nutpie" or fixed.thin > 1:
             return fixed
         bolder: dict[str, Any] = {"tune": _TUNE_IN_ROUNDS}
-        bolder |= {"target_accept": min(fixed.target_accept, _ACCEPT_IN_ROUNDS)}
+        bolder |= {"target_accept": min(fixed.target_accept, model.boldest_accept)}
         own = own | bolder if is_built_in else bolder | own
         return cls(**own | given, in_rounds=True)

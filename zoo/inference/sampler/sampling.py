@@ -178,6 +178,7 @@ def in_stages(
             searched = Density(Graph(graph.model.pilot(), graph.priors))
         search = state.search and replace(state.search, density=searched)
     density, rounds = density.with_data_of(graph), state.rounds
+    tolerated = graph.model.tolerated_divergences
 
     def keep() -> None:
         if checkpoint:
@@ -187,12 +188,12 @@ def in_stages(
     while True:
         started, plan, found = time.perf_counter(), "", None
         with _working(density, settings, progress, "Sampling", rounds.wanted - rounds.done) as work:
-            drawn = rounds.complete(work, keep)
+            drawn = rounds.complete(work, keep, tolerated)
         draws, statistics = _labelled(density, drawn, settings.thin)
         if settings.in_rounds:
             with _working(density, settings, progress, "", 0) as work:
                 found = mixing(draws)
-                plan = rounds.review(work, found, graph.model.tolerated_divergences)
+                plan = rounds.review(work, found, tolerated)
         state.seconds["sample"] += time.perf_counter() - started
         if not plan:
             notes = (rounds.gave_up,) if rounds.gave_up else ()

@@ -112,7 +112,7 @@ class TreasuryData(AfnsData):
         )
 
     def reservations(self) -> dict[str, str]:
-        return {"lower bound": note for note in self.near_bound}
+        return {"lower bound": self.near_bound[0]} if self.near_bound else {}
 
 
 class BankData(AfnsData):
@@ -204,6 +204,8 @@ class BreakData(BankData):
         super().__init__(panel, options)
         self.is_unknown = options.break_.lower() == "unknown"
         self.candidates = self.break_candidates()
+        if self.is_unknown:  # the step must also suit the dates that chains seldom visit
+            self.boldest_accept = 0.97
         own = [link for link in self.coords["link"] if "interbank" in link.split("<-")]
         self.coords["period"] = ["before", "after"]
         self.coords["changed_link"] = [*own, "interbank<-interbank"]

@@ -72,9 +72,20 @@ class Rounds:
     def done(self) -> int:
         return sum(part.points.shape[1] for part in self.parts)
 
-    def complete(self, work: Work, keep: Callable[[], None]) -> Drawn:
-        """Finish this round. `keep` is called whenever the run could be resumed."""
-        while self.done < self.wanted:
+    @property
+    def _divergences(self) -> int:
+        return sum(int(part.statistics["diverging"].sum()) for part in self.parts)
+
+    def _diverges(self, tolerated: float) -> bool:
+        """Too often for this round, however it goes on."""
+        limit = max(1, tolerated * self.wanted * self.chains.settings.chains)
+        return self.goal.minds_divergences and self._divergences >= limit
+
+    def complete(self, work: Work, keep: Callable[[], None], tolerated: float = 0.0) -> Drawn:
+        """Finish this round, unless it is sure to start again. `keep` is called whenever the run
+        could be resumed, and `tolerated` is the share of draws that may diverge."""
+        may_restart = self.chains.settings.in_rounds and self.retunings < _RETUNINGS
+        while self.done < self.wanted and not (may_restart and self._diverges(tolerated)):
             self.parts.append(self.chains.draw(work, min(self.wanted - self.done, _STRETCH)))
             keep()
         return Drawn.joined(self.parts)
@@ -91,13 +102,9 @@ class Rounds:
         return True
 
     def review(self, work: Work, found: Mixing, tolerated: float) -> str:
-        """Plan the next round, and say why. Returns nothing if there is to be none.
-
-        `tolerated` is the share of draws that may diverge.
-        """
+        """Plan the next round, and say why. Returns nothing if there is to be none."""
         chains, count = self.chains, self.done * self.chains.settings.chains
-        divergences = sum(int(part.statistics["diverging"].sum()) for part in self.parts)
-        diverges = self.goal.minds_divergences and divergences >= max(1, tolerated * count)
+        diverges = self._diverges(tolerated)
         shortfall, slowness = self.goal.shortfall(found), count / max(found.ess_bulk, 1)
         state = f"After {self.done} draws a chain, {found}"
         self.looks += 1
@@ -114,7 +121,7 @@ class Rounds:
             if diverges:
                 refused = 1 - chains.target_accept
                 chains.target_accept = 1 - max(refused / 3, min(refused, 1 - _MOST_ACCEPT))
-                state += f", and {divergences} diverged"
+                state += f", and {self._divergences} diverged"
             chains.retune(work)
             self.parts, self.wanted, self.retunings = [], self._first, self.retunings + 1
             return f"{state}. Starting again from what they show."
