@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from zoo.evaluation.predictive import REPLICATES, loo_pit, predictive_checks
-from zoo.evaluation.sensitivity import LEAST_CONTRACTION, sensitivity
+from zoo.evaluation.sensitivity import LEAST_CONTRACTION, SENSITIVE, sensitivity
 from zoo.inference.continuation import time_dims
 from zoo.inference.graph import SAMPLED_STATES
 from zoo.inference.paths import Posterior
@@ -71,6 +71,8 @@ def _on_priors(table: pd.DataFrame) -> list[str]:
             )
         elif row["rests_on_prior"]:
             finding = "moves with the priors: report it under others too"
+        elif row["prior_sensitivity"] > SENSITIVE:
+            finding = "moves with the priors no more than by chance: more --paths would tell better"
         else:
             finding = "comes from the data and the model's form, and barely moves with the priors"
         sentences.append(f"The {name} {finding}.")

@@ -21,6 +21,8 @@ SENSITIVE = 0.05
 """ArviZ's limit for power-scaling sensitivity."""
 LEAST_CONTRACTION = 0.75
 """Below it the posterior is more than half as wide as the prior."""
+_SHIFTS = 19
+"""So that chance beats them all once in twenty times."""
 
 
 def answers(model: Model, paths: xr.Dataset) -> xr.Dataset:
@@ -62,6 +64,31 @@ def _width(values: xr.DataArray) -> xr.DataArray:
     return quartiles.isel(quantile=1, drop=True) - quartiles.isel(quantile=0, drop=True)
 
 
+def power_scaled(draws: xr.Dataset, log_density: np.ndarray) -> xr.Dataset:
+    """ArviZ's sensitivity of each quantity to a power of this density. Both are by `sample`."""
+    groups = {
+        "log_prior": xr.Dataset({"all": ("sample", log_density)}),
+        "posterior": draws.drop_vars("sample", errors="ignore"),
+    }
+    data = xr.DataTree.from_dict(
+        {name: group.rename(sample="draw").expand_dims("chain") for name, group in groups.items()}
+    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="DataTree.ds is deprecated")  # within ArviZ
+        return az.psense(data, group="prior")
+
+
+def by_chance(draws: xr.Dataset, log_density: np.ndarray) -> xr.Dataset:
+    """The most that `power_scaled` gives where each draw is paired with another's density.
+
+    That noise grows with the number of parameters, and with dozens it reaches ArviZ's limit. The
+    draws are shifted and not shuffled, which keeps their autocorrelation.
+    """
+    steps = np.arange(1, _SHIFTS + 1) * len(log_density) // (_SHIFTS + 1)
+    shifted = xr.concat([draws.roll(sample=step) for step in steps], "shifted by")
+    return power_scaled(shifted, log_density).max("shifted by")
+
+
 def sensitivity(posterior: Posterior, tree: xr.DataTree, prior: PriorDraws) -> pd.DataFrame:
     """One row per answer, and then per parameter. Like the states, a parameter over time has
     none if its law is the model's and not the priors file's."""
@@ -78,30 +105,20 @@ def sensitivity(posterior: Posterior, tree: xr.DataTree, prior: PriorDraws) -> p
     with np.errstate(all="ignore"):
         before = answers(model, prior.paths).merge(condensed(prior.parameters[names]))
 
-    scaled = {
-        "log_prior": _log_prior(posterior, paths, numbers),
-        "log_likelihood": tree["one_step_log_likelihood"]
-        .to_dataset()["y"]
-        .sum("date")
-        .values[where],
-    }
-    groups = {name: xr.Dataset({"all": ("sample", values)}) for name, values in scaled.items()}
-    groups["posterior"] = after.drop_vars("sample")
-    data = xr.DataTree.from_dict(
-        {name: group.rename(sample="draw").expand_dims("chain") for name, group in groups.items()}
-    )
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="DataTree.ds is deprecated")  # within ArviZ
-        found = {f"{g}_sensitivity": az.psense(data, group=g) for g in ("prior", "likelihood")}
+    log_prior = _log_prior(posterior, paths, numbers)
+    log_likelihood = tree["one_step_log_likelihood"].to_dataset()["y"].sum("date").values[where]
     columns = {
         "median": after.median("sample"),
         "contraction": 1 - (after.map(_width) / before.map(_width)) ** 2,
-        **found,
+        "prior_sensitivity": power_scaled(after, log_prior),
+        "likelihood_sensitivity": power_scaled(after, log_likelihood),
     }
     table = pd.DataFrame({name: flatten(values) for name, values in columns.items()})
-    rests = (table["contraction"] < LEAST_CONTRACTION) | (table["prior_sensitivity"] > SENSITIVE)
+    chance = flatten(by_chance(after, log_prior))
+    moves = table["prior_sensitivity"] > chance.clip(SENSITIVE)
+    rests = (table["contraction"] < LEAST_CONTRACTION) | moves
     table["kind"] = np.where(table.index.isin(list(main)), "answer", "parameter")
-    return table.assign(rests_on_prior=rests).rename_axis("quantity")
+    return table.assign(rests_on_prior=rests, by_chance=chance).rename_axis("quantity")
 
 
 def flatten(values: xr.Dataset) -> pd.Series:
