@@ -103,9 +103,13 @@ def _funcify(op: FilterOp, node: Apply, **_: Any) -> tuple[Any, str]:
 
 
 def log_likelihood(
-    kernel: Any, n_states: Width, matrices: Sequence[Tensor], data: Sequence[Tensor]
+    kernel: Any,
+    n_states: Width,
+    matrices: Sequence[Tensor],
+    data: Sequence[Tensor],
+    kind: type[FilterOp] = FilterOp,
 ) -> Tensor:
     """A kernel's value as a scalar tensor, differentiable in `matrices` (each 1-D or more)."""
     tensors = [pt.as_tensor(matrix).astype("float64") for matrix in matrices]
     wanted = tuple(not is_data(tensor) for tensor in tensors)
-    return FilterOp(kernel.__module__, kernel.__name__, n_states, wanted)(*tensors, *data)[0]
+    return kind(kernel.__module__, kernel.__name__, n_states, wanted)(*tensors, *data)[0]

@@ -10,6 +10,7 @@ from zoo.statespace.extended import ExtendedSystem
 from zoo.statespace.kernels.compiled import Array
 from zoo.statespace.op import Tensor
 from zoo.statespace.quadratic import SecondOrder
+from zoo.statespace.robust.remembering import FEWEST_SLOTS, Remembering, WithShortcut
 from zoo.statespace.robust.wrapper import Robust
 from zoo.statespace.sums import NONE
 
@@ -138,6 +139,11 @@ class RobustExtended(_Augmented):
             step_index=self._dates(),
         )
 
+    def _remembering(self, shocked: ExtendedSystem) -> Remembering:
+        decay = self.decay[:, self.series_group] * (self._dates() > 0)[:, None]
+        variance = self.noise_scale[:, self.series_group] ** 2 * self.paper.noise_variance
+        return Remembering(shocked, decay, (1 - decay**2) * variance, np.array(self.persists))
+
     def filtered(self) -> ExtendedSystem:
         s, xp, n = self.shocked(), self._xp, self.n_states
         series = np.flatnonzero(self.persists)
@@ -151,9 +157,14 @@ class RobustExtended(_Augmented):
             filled = errors + xp.zeros((*factors.shape[:-1], len(series)))
             return xp.concatenate([factors, filled], axis=-1)
 
+        own = {f.name: getattr(s, f.name) for f in fields(ExtendedSystem)}
+        is_long = len(series) > n + FEWEST_SLOTS
+        system = (
+            WithShortcut(**own, shortcut=self._remembering(s)) if is_long else ExtendedSystem(**own)
+        )
         # Each error enters as log(1 exp(0 + 1 e)), from a new first exponent and weight.
         return replace(
-            ExtendedSystem(**{f.name: getattr(s, f.name) for f in fields(ExtendedSystem)}),
+            system,
             n_states=n + len(series),
             layout=s.layout.adding(series, n + np.arange(len(series))),
             exponent_constant=first_rows(np.zeros(1), s.exponent_constant),

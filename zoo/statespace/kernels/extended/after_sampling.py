@@ -9,7 +9,9 @@ from zoo.statespace.kernels import linalg as la
 from zoo.statespace.kernels import sequential
 from zoo.statespace.kernels.compiled import Array, Size, kernel, loop
 from zoo.statespace.kernels.extended import filtering
+from zoo.statespace.kernels.extended import memory as errors
 from zoo.statespace.kernels.extended.filtering import Record
+from zoo.statespace.kernels.extended.memory import Memory
 from zoo.statespace.kernels.extended.updating import Problem, Sizes
 from zoo.statespace.kernels.rows import load, store, zeros
 
@@ -36,7 +38,7 @@ def _rest(
 
 
 @kernel
-def _leave_out(sizes: Sizes, p: Problem, r: Record, blanks: Array) -> Array:
+def _leave_out(sizes: Sizes, p: Problem, r: Record, blanks: Array, memory: Memory | None) -> Array:
     size, work, tried = sizes[0], filtering.new_work(sizes[0]), filtering.tried_date(p)
     terms, lifted = r.terms.copy(), r.lifted.copy()
     was = r.filtered.copy(), r.intake.updates.covariance.copy()
@@ -44,7 +46,9 @@ def _leave_out(sizes: Sizes, p: Problem, r: Record, blanks: Array) -> Array:
     for t in range(len(terms) - 1, -1, -1):
         store(slopes[0][t], load(size, bar.updates.shift))
         la.assign(size, slopes[1][t], bar.updates.covariance)
-        filtering.retreat(sizes, p, r, t, t == tried, bar, work)
+        filtering.retreat(sizes, p, r, t, t == tried, bar, work, memory)
+    if memory is not None:
+        remembered = errors.copy_of(memory)
 
     found, mask, seen = np.empty(len(blanks)), p.mask, p.mask.copy()
     for b in range(len(blanks)):
@@ -54,17 +58,32 @@ def _leave_out(sizes: Sizes, p: Problem, r: Record, blanks: Array) -> Array:
             store(r.filtered[date - 1], load(size, was[0][date - 1]))
             store(r.lifted[date - 1], load(size, lifted[date - 1]))
             la.assign(size, r.intake.updates.covariance[date - 1], was[1][date - 1])
+            if memory is not None:
+                errors.restore(memory, date - 1, remembered)
         lost, last, tried = 0.0, math.inf, filtering.tried_date(p)
         for t in range(date, len(terms)):
-            lost += terms[t] - filtering.advance(sizes, p, r, t, t == tried, work)
+            lost += terms[t] - filtering.advance(sizes, p, r, t, t == tried, work, memory)
             rest, bound = _rest(size, r, t, was, slopes, work[0])
             found[b] = lost - rest
-            if terms[t] and t > tried:  # a date without data changes no estimate
+            if memory is not None and (t == date or not errors.is_as(p, memory, t, remembered)):
+                last = math.inf
+            elif terms[t] and t > tried:  # a date without data changes no estimate
                 if not (bound > _SMALL_REST or abs(found[b] - last) > _SETTLED):
                     break
                 last = found[b]
         sequential.restore(mask[date], seen[date])
     return found
+
+
+@kernel
+def terms_and_left_out(
+    sizes: Sizes, p: Problem, blanks: Array, memory: Memory | None
+) -> tuple[Record, Array, Array]:
+    value, r = filtering.forward(sizes, p, memory)
+    if value == -math.inf:
+        raise ValueError("the system is impossible: a variance is negative, singular or not finite")
+    terms = r.terms.copy()
+    return r, terms, _leave_out(sizes, p, r, blanks, memory) if len(blanks) else np.empty(0)
 
 
 @kernel
@@ -74,11 +93,8 @@ def record(sizes: Sizes, blanks: Array, *arrays: Array) -> tuple[Any, ...]:
     series) of `blanks`, where series -1 is a whole date. Blanks spoil all but the first and last.
     """
     p = filtering.problem((*arrays[:-1], arrays[-1].copy()))
-    value, r = filtering.forward(sizes, p)
-    if value == -math.inf:
-        raise ValueError("the system is impossible: a variance is negative, singular or not finite")
-    terms, u = r.terms.copy(), r.intake.updates
-    found = _leave_out(sizes, p, r, blanks) if len(blanks) else np.empty(0)
+    r, terms, found = terms_and_left_out(sizes, p, blanks, None)
+    u = r.intake.updates
     return terms, r.predicted, r.filtered, r.lifted, u.covariance, u.centre, u.signal, u.Z, found
 
 

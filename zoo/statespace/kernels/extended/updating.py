@@ -102,27 +102,33 @@ def _height(p: Problem, u: Updates, t: int, j: int) -> float:
 
 
 @loop
-def update(sizes: Sizes, p: Problem, intake: Intake, t: int, work: Array) -> float:
-    """Take in date t, whose centre, shift and covariance hold the prediction. Returns its term."""
-    (size, local), u = sizes, intake.updates
-    P, Z, mask, series = u.covariance[t], u.Z[t], p.mask[t], len(p.H)
-    for i in range(series):
+def linearise(sizes: Sizes, p: Problem, intake: Intake, t: int, work: Array) -> None:
+    """Write date t's signal and Z, at its centre."""
+    (size, local), u, Z, mask = sizes, intake.updates, intake.updates.Z[t], p.mask[t]
+    for i in range(len(p.H)):
         u.signal[t, i] = 0.0
         store(Z[i], zeros(size))
     measurements.evaluate(
         local, p.layout, p.q, p.known, t, mask, u.centre[t], intake.values, u.signal[t], Z, work
     )
-    term, product = 0.0, 1.0
-    for i in range(series):
+
+
+@loop
+def update(size: Size, p: Problem, intake: Intake, t: int, H: Array) -> float:
+    """Take in date t, whose centre, shift and covariance hold the prediction, and whose series have
+    the noise variances H. Returns its term."""
+    u, term, product = intake.updates, 0.0, 1.0
+    P, Z, mask = u.covariance[t], u.Z[t], p.mask[t]
+    for i in range(len(H)):
         if not mask[i]:
             continue
         j, v = p.alone[i], innovation(size, u, t, i, p.y[t, i])
-        variance = sequential.weigh(size, u, t, i, j, v, p.H[i])
+        variance = sequential.weigh(size, u, t, i, j, v, H[i])
         if math.isnan(variance):
             return math.nan
         if _is_skewed(p, t, j):
             height, slope = _height(p, u, t, j), abs(Z[i, j])
-            noise = math.sqrt(p.H[i]) / slope
+            noise = math.sqrt(H[i]) / slope
             moved, law = floors.measure(height, P[j, j], height + v / Z[i, j], noise)
             for k in range(7):
                 intake.laws[t, i, k] = law[k]
@@ -179,13 +185,14 @@ def _skewed_bar(
     intake: Intake,
     t: int,
     i: int,
+    H: float,
     weight: float,
     bar: Gradient,
     kept: Array,
 ) -> None:
     u, j, x = intake.updates, p.alone[i], intake.laws[t, i]
     slope, height = u.Z[t, i, j], _height(p, u, t, j)
-    gap, noise = innovation(size, u, t, i, p.y[t, i]) / slope, math.sqrt(p.H[i]) / abs(slope)
+    gap, noise = innovation(size, u, t, i, p.y[t, i]) / slope, math.sqrt(H) / abs(slope)
     law = Tilted(x[0], x[1], x[2], x[3], x[4], x[5], x[6])
     moved_bar = _factor_bar(size, u, t, i, weight, bar, kept)
     height_bar, V_bar, reading_bar, noise_bar = floors.measure_bar(
@@ -194,18 +201,24 @@ def _skewed_bar(
     _row_bar(size, u, t, i, j, height_bar + reading_bar, V_bar, bar, kept)
     bar.updates.shift[j] -= reading_bar
     bar.updates.signal[i] = -reading_bar / slope
-    bar.H[i] += 0.5 * noise_bar * noise / p.H[i]
+    bar.H[i] += 0.5 * noise_bar * noise / H
     through_reading = reading_bar * (gap + u.shift[t, j])
     bar.updates.Z[i, j] = -(through_reading + noise_bar * noise + weight) / slope
 
 
 @loop
 def update_bar(
-    sizes: Sizes, p: Problem, intake: Intake, t: int, weight: float, bar: Gradient, work: Array
+    size: Size,
+    p: Problem,
+    intake: Intake,
+    t: int,
+    H: Array,
+    weight: float,
+    bar: Gradient,
+    work: Array,
 ) -> None:
     """Through `update`, whose term counts `weight` times. Undoes it as far as it needs to."""
-    (size, local), u = sizes, intake.updates
-    series, first_of_many = len(p.H), 0
+    u, series, first_of_many = intake.updates, len(H), 0
     while first_of_many < series and p.alone[first_of_many] != NONE:
         first_of_many += 1
     for i in range(series - 1, -1, -1):
@@ -215,17 +228,23 @@ def update_bar(
             move(size, u, t, i, -1.0, i >= first_of_many)
             j = p.alone[i]
             if _is_skewed(p, t, j):
-                _skewed_bar(size, p, intake, t, i, weight, bar, work[0])
+                _skewed_bar(size, p, intake, t, i, H[i], weight, bar, work[0])
             else:
                 bar.H[i] += sequential.weigh_bar(size, u, t, i, j, weight, bar.updates, work[0])
+
+
+@loop
+def linearise_bar(
+    sizes: Sizes, p: Problem, intake: Intake, t: int, bar: Gradient, work: Array
+) -> None:
     measurements.evaluate_bar(
-        local,
+        sizes[1],
         p.layout,
         p.q,
         p.known,
         t,
         p.mask[t],
-        u.centre[t],
+        intake.updates.centre[t],
         intake.values,
         bar.updates.signal,
         bar.updates.Z,
