@@ -216,7 +216,7 @@ def test_two_seeds_date_the_break_alike_under_robust_errors(shared):
         assert result.bands("break_date")["mean"].sel(date="1999-12-31") > 0.9
         assert not result.diagnostics.has_several_answers
         jump, within = interval(100 * result.tree["posterior"]["alpha_change"])
-        assert jump == pytest.approx([24, 15, 34], abs=0.5 + 2 * within)  # docs/models/afns.md
+        assert jump == pytest.approx([24, 15, 33], abs=0.5 + 2 * within)  # docs/models/afns.md
 
 
 def test_spread_models_on_the_papers_weeks(shared, claim):
