@@ -1,4 +1,4 @@
-"""Hold a fit's largest arrays in half the bytes, in ways that every NetCDF reader undoes.
+"""Hold a fit's largest arrays in fewer bytes, in ways that every NetCDF reader undoes.
 
 They are rounded once, as the fit is made, so a fit is the same before saving and after loading.
 """
@@ -16,6 +16,8 @@ COARSEST = 1 / 16
 """In basis points: the widest step that parts may be rounded to."""
 _TERMS = ("log_likelihood", "one_step_log_likelihood")
 _MOST, _BLANK = 32_000, -32_768
+_COMPRESSED = {"zlib": True, "complevel": 1, "shuffle": True}
+"""The lightest level, which takes a fifth off. Draws are mostly noise, so others take no more."""
 
 
 def _grid(parts: Array) -> tuple[np.float32, np.float32] | None:
@@ -45,21 +47,26 @@ def round_large(tree: xr.DataTree) -> None:
             terms.values[...] = terms.values.astype("float32")
 
 
-def encodings(tree: xr.DataTree) -> dict[str, Any]:
-    """For `to_netcdf`: the short form of each array that loses nothing by it."""
-    found: dict[str, Any] = {}
-    for group in set(_TERMS) & set(tree.children):
-        found[f"/{group}"] = {
-            name: {"dtype": "float32"}
-            for name, terms in tree[group].data_vars.items()
-            if terms.size > LARGE and (terms.values.astype("float32") == terms.values).all()
-        }
-    parts = _parts(tree)
-    grid = _grid(parts) if parts.size > LARGE else None
-    if grid and np.array_equal(_on_grid(parts, *grid), parts, equal_nan=True):
+def _short_form(group: str, name: str, values: Array) -> dict[str, Any]:
+    if group in _TERMS and (values.astype("float32") == values).all():
+        return {"dtype": "float32"}
+    grid = _grid(values) if (group, name) == ("components", "parts") else None
+    if grid and np.array_equal(_on_grid(values, *grid), values, equal_nan=True):
         packed = {"dtype": "int16", "add_offset": grid[0], "scale_factor": grid[1]}
-        found["/components"] = {"parts": packed | {"_FillValue": _BLANK}}
-    return found
+        return packed | {"_FillValue": _BLANK}
+    return {}
+
+
+def encodings(tree: xr.DataTree) -> dict[str, Any]:
+    """For `to_netcdf`: each large array is compressed, in a short form if that loses nothing."""
+    return {
+        f"/{group}": {
+            name: _COMPRESSED | _short_form(group, str(name), array.values)
+            for name, array in child.data_vars.items()
+            if array.size > LARGE and array.dtype.kind == "f"
+        }
+        for group, child in tree.children.items()
+    }
 
 
 def unpack(tree: xr.DataTree) -> None:
