@@ -211,6 +211,12 @@ def test_the_overstatement_is_the_root_of_the_variance_ratio(momentum):
     assert overstatement(walk(momentum, "ME")) == overstatement(0 * walk(momentum)) == 1
 
 
+@pytest.mark.parametrize(("momentum", "checks"), [(0.0, []), (0.6, ["momentum"])])
+def test_moves_that_carry_on_call_for_care(momentum, checks):
+    data = walk(momentum).assign(**dict.fromkeys(["proxy:credit", "proxy:liquidity"], range(3000)))
+    assert list(model_of(data).reservations()) == checks
+
+
 @pytest.mark.parametrize(
     ("score", "momentum", "reason"),
     [

@@ -11,6 +11,8 @@ from zoo.models.curve.momentum import overstatement
 
 LEAST_CERTAINTY = 0.975
 """That a factor raises the spread. An unrelated proxy should reach it about once in forty times."""
+MOST_OVERSTATEMENT = 1.25
+"""Chance alone seldom gives more in a sample of two years."""
 
 
 class CurveOutputs(CurveData):
@@ -38,6 +40,15 @@ class CurveOutputs(CurveData):
                     "then in `other`. Try a proxy of this market, or a sample with more stress."
                 )
         return found
+
+    def reservations(self) -> dict[str, str]:
+        if (wider := overstatement(pd.DataFrame(self.total.to_pandas()))) <= MOST_OVERSTATEMENT:
+            return {}
+        return {
+            "momentum": "The spread's moves carry on for weeks, so an unrelated proxy can seem to "
+            f"move with it, and the bands may need to be {wider:.1f} times as wide. Check the "
+            "answer with another proxy."
+        }
 
     def at_turns(self, paths: xr.Dataset) -> xr.DataArray:
         """In percent, against the calendar's average."""
