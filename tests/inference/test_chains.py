@@ -17,7 +17,7 @@ import zoo
 from zoo.api.modelling import graph_of
 from zoo.inference import fitting
 from zoo.inference.sampler import sampling
-from zoo.inference.sampler.chains import checkpoint, pooled, rounds
+from zoo.inference.sampler.chains import bends, checkpoint, pooled, rounds
 from zoo.inference.sampler.chains.bends import Bends
 from zoo.inference.sampler.chains.coordinates import Coordinates
 from zoo.inference.sampler.defaults import Settings
@@ -102,6 +102,22 @@ def test_a_skewed_law_is_straightened_and_a_normal_one_is_not():
     assert stats.skew(x[:, 0]) < -1
     assert abs(stats.skew(straight[:, 0])) < 0.3
     assert np.corrcoef(straight[:, 1], x[:, 1])[0, 1] > 0.9999
+
+
+def test_the_misfit_of_bends_has_its_own_gradient():
+    rng = np.random.default_rng(0)
+    x, theta = np.log(rng.gamma(SHAPE, size=(200, 3))), rng.uniform(-0.5, 0.3, (4, 3))
+
+    def misfit(theta):
+        bent = Bends(np.arange(3), theta[0], np.exp(theta[1]), theta[2], np.exp(theta[3]))
+        slopes = SHAPE - np.exp(x)
+        found = bent.misfit(x, slopes)
+        assert found[0] == pytest.approx(bends._misfit(*bent.inward(x, slopes))[0])
+        return found
+
+    for step in 1e-6 * np.eye(12).reshape(-1, 4, 3):
+        change = (misfit(theta + step)[0] - misfit(theta - step)[0]) / 2
+        assert (misfit(theta)[1] * step).sum() == pytest.approx(change, rel=1e-4, abs=1e-11)
 
 
 def test_rounds_draw_from_the_right_law_and_stop_soon_after_converging():

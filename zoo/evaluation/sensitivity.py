@@ -85,7 +85,7 @@ def by_chance(draws: xr.Dataset, log_density: np.ndarray) -> xr.Dataset:
     draws are shifted and not shuffled, which keeps their autocorrelation.
     """
     steps = np.arange(1, _SHIFTS + 1) * len(log_density) // (_SHIFTS + 1)
-    shifted = xr.concat([draws.roll(sample=step) for step in steps], "shifted by")
+    shifted = xr.concat([draws.roll(sample=step) for step in steps.tolist()], "shifted by")
     return power_scaled(shifted, log_density).max("shifted by")
 
 

@@ -117,8 +117,7 @@ def fit(
         f"{model.name}: {cells} {label}values in {model.observed.sizes['series']} series on "
         f"{len(model.panel.dates)} dates, seed {settings.seed}."
     )
-    for note in model.notes + identification.note(model.lacking()):
-        progress.say(f"Note: {note}")
+    progress.note(model.notes + identification.note(model.lacking()))
     if resumed:
         progress.say(f"Resuming a fit that stopped after {resumed.rounds.done} draws a chain.")
 
@@ -128,13 +127,14 @@ def fit(
         sampled.seconds["compile_and_sample"] = sum(sampled.seconds.values())
         groups = {"posterior": sampled.draws, "sample_stats": sampled.statistics}
         with store.rescuing(xr.DataTree.from_dict(groups), model.name):
-            tree, sampled = finish(graph, settings, sampled, progress), None
+            (tree, findings), sampled = _finished(graph, settings, sampled, progress), None
             shortfall = headline_shortfall(tree, settings.paths) if settings.in_rounds else 0
         if shortfall > 1:
             with suppress(StopIteration):
                 sampled = stages.send(shortfall)
     if checkpoint:
         checkpoint.discard()
+    progress.note(findings)
     return tree
 
 
@@ -142,6 +142,15 @@ def finish(
     graph: Graph, settings: Settings, sampled: sampling.Sampled, progress: Progress
 ) -> xr.DataTree:
     """All that follows the sampling: paths, pointwise terms, the verdict and the records."""
+    tree, findings = _finished(graph, settings, sampled, progress)
+    progress.note(findings)
+    return tree
+
+
+def _finished(
+    graph: Graph, settings: Settings, sampled: sampling.Sampled, progress: Progress
+) -> tuple[xr.DataTree, list[str]]:
+    """Also the notes that it adds, which wait until no further round can follow."""
     model, (draws, statistics, search, seconds, notes, known) = graph.model, sampled
     settings = replace(settings, draws=draws.sizes["draw"])
     started = time.perf_counter()
@@ -165,8 +174,6 @@ def finish(
     constants[store.FIRST_STATE] = posterior.first_state_prior()
     if model.outlier_terms is not None:
         constants[OUTLIER_TERMS] = model.outlier_terms
-    for note in findings:
-        progress.say(f"Note: {note}")
     tree = xr.DataTree.from_dict(
         {
             "posterior": draws,
@@ -203,4 +210,4 @@ def finish(
         "priors": graph.priors.to_toml(),
         **{key: json.dumps(record) for key, record in records.items()},
     }
-    return tree
+    return tree, findings

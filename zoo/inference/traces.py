@@ -59,8 +59,7 @@ def fit_of(
         told["tune"] = tune
     settings = Settings(**{**model.sampler_settings(), **told, **chosen})
     graph.model.notes = model.notes + _notes(graph.pymc, posterior)
-    for note in graph.model.notes:
-        progress.say(f"Note: {note}")
+    progress.note(graph.model.notes)
     fit = fitting.finish(graph, settings, Sampled(draws, statistics, None, {}), progress)
     verdict = json.loads(fit.attrs["diagnostics"]) | {"search_confirmed": not model.start_searches}
     fit.attrs |= {"diagnostics": json.dumps(verdict), "from_trace": 1}

@@ -167,8 +167,7 @@ class _Update:
         effective = self.record["effective_draws"] = min(mixed.ess_bulk, mixed.ess_tail)
         if not effective >= MIN_ESS:
             return _too_few(effective)
-        for note in self.graph.model.notes:
-            self.progress.say(f"Note: {note}")
+        self.progress.note(self.graph.model.notes)
         seconds = {"reweight": time.perf_counter() - started}
         result = Sampled(draws, statistics, None, seconds, mixing=mixed)
         tree = fitting.finish(self.graph, self.settings, result, self.progress)

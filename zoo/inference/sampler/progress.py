@@ -1,6 +1,6 @@
 """Progress on standard error: bars in a terminal or a notebook, and plain lines in a log."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
@@ -20,6 +20,10 @@ class Progress:
 
     def say(self, message: str) -> None:
         self.console.print(message, markup=False, emoji=False, soft_wrap=True)
+
+    def note(self, notes: Iterable[str]) -> None:
+        for note in notes:
+            self.say(f"Note: {note}")
 
     @contextmanager
     def waiting(self, message: str) -> Iterator[None]:

@@ -21,7 +21,7 @@ _BOUNDS = ((-3.0, 3.0), (-1.5, 1.5), (-1.5, 1.5), (-0.7, 0.3))
 """Of the centre and log width, in the draws' deviations, and of the skew and log tail."""
 _PENALTY = 10.0
 """Against bending, in draws: each unit of misfit must pay for itself in about this many."""
-_ITERATIONS, _NUDGE = 60, 1e-6
+_ITERATIONS = 60
 
 
 class Bends(NamedTuple):
@@ -51,6 +51,26 @@ class Bends(NamedTuple):
         _, stretch, change = self.outward(u)
         return u, slopes * stretch + change
 
+    def misfit(self, x: Array, slopes: Array) -> tuple[float, Array]:
+        """`_misfit` of what `inward` gives, and its gradient (4, coordinate) in the centre, the log
+        width, the skew and the log tail."""
+        a = (x - self.centre) / self.width
+        stretched, cosine = self.tail * np.arcsinh(a), np.sqrt(1 + a * a)
+        u = np.sinh(stretched - self.skew)
+        root, sine = np.sqrt(1 + u * u), a / cosine
+        pace, own = 1 / (self.tail * root), slopes * self.width
+        paced = pace * (own * cosine + sine)
+        misfit, u_bar, g_bar = _misfit(u, paced - u / (root * root))
+        angle_bar = u_bar * root - g_bar * (paced * u + (1 - u * u) / (root * root)) / root
+        a_bar = (angle_bar * self.tail + g_bar * pace * (own * a + 1 / (cosine * cosine))) / cosine
+        parts = (
+            -a_bar / self.width,
+            g_bar * pace * own * cosine - a_bar * a,
+            -angle_bar,
+            angle_bar * stretched - g_bar * paced,
+        )
+        return misfit, np.array([part.mean(axis=0) for part in parts])
+
     @classmethod
     def fitted(cls, points: Array, slopes: Array, where: Array) -> "Bends":
         """From draws (draw, coordinate) and the log density's gradients there.
@@ -67,12 +87,9 @@ class Bends(NamedTuple):
 
         def loss(flat: Array) -> tuple[float, Array]:
             theta = flat.reshape(4, -1)
-            u, g = bends(theta).inward(x, slopes)
-            misfit, u_bar, g_bar = _misfit(u, g)
-            gradient = 2 * _PENALTY / len(x) * theta
-            for k, nudge in enumerate(_NUDGE * np.eye(4)):  # each u has only its own four numbers
-                moved_u, moved_g = bends(theta + nudge[:, None]).inward(x, slopes)
-                gradient[k] += (u_bar * (moved_u - u) + g_bar * (moved_g - g)).mean(axis=0) / _NUDGE
+            misfit, gradient = bends(theta).misfit(x, slopes)
+            gradient[0] *= deviation
+            gradient += 2 * _PENALTY / len(x) * theta
             return misfit + _PENALTY / len(x) * (theta**2).sum(), gradient.ravel()
 
         bounds = np.repeat(_BOUNDS, len(where), axis=0)
