@@ -14,7 +14,7 @@ WEEKS = 30
 USUAL = {"replicates": 100, "draws": 200, "tune": 200, "target_accept": 0.9}
 OWN = {
     "quadratic": {"replicates": 40},
-    "spread-curve": {"draws": None, "tune": 150, "target_accept": 0.85},
+    "spread-curve": {"replicates": 120, "draws": None, "tune": 150, "target_accept": 0.85},
     "cds-intensity": {"replicates": 70, "draws": 400},
     "swap-spread": {"replicates": 210, "draws": None, "tune": 150, "target_accept": 0.85},
 }
