@@ -5,6 +5,7 @@ from io import StringIO
 import numpy as np
 import pandas as pd
 import pytest
+from gaussian import Dense
 from numpy.testing import assert_allclose
 from samples import STORED_FIT
 from two_factors import LOADINGS, Peer, assert_band, fitted, frame, parameters, registered  # noqa: F401
@@ -65,7 +66,20 @@ def test_a_scenario_at_the_forecast_moves_nothing_and_a_higher_one_raises_credit
         for given in (None, expected, expected + 0.5)
     )
     assert abs(same - plain).max() < 4
-    assert_allclose((higher - same)[1:], 90 * 0.5, rtol=0.2)
+
+    # The proxy's own error takes a share of the rise, which the dense Gaussian gives.
+    dates = fit.panel.dates.union(expected.index)
+    model, y = scenarios._longer(fit._model, expected, dates)
+    longer, _ = fit._posterior(fit._model).extended(model, fit._path_numbers())
+    raised = y + 0.5 * np.outer(dates.isin(expected.index), [0, 0, 1])
+
+    def rise(draw):
+        dense = Dense.robust(draw.system, len(y))
+        return (dense.posterior(raised)[0] - dense.posterior(y)[0]).reshape(-1, 2)[-4:, 0]
+
+    credit = np.mean(list(longer.map("", rise, longer.numbers)), axis=0)
+    assert credit.min() > 0.25
+    assert_allclose(higher - same, 100 * LOADINGS[1, 0] * credit, rtol=1e-3)
 
 
 @pytest.mark.xdist_group("quadratic")
