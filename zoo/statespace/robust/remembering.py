@@ -1,5 +1,5 @@
 """The likelihood of many persistent errors under the extended filter, from a state that does not
-grow with their number. See `kernels/extended/memory.py`."""
+grow with their number. See `kernels/extended/error_memory.py`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from pytensor.graph import Apply
 from zoo.statespace import op
 from zoo.statespace.extended import ExtendedSystem
 from zoo.statespace.kernels.compiled import Array, run
-from zoo.statespace.kernels.extended import remembering
+from zoo.statespace.kernels.extended import memory_score
 from zoo.statespace.linearised import WHOLE_DATE
 from zoo.statespace.op import Tensor
 
@@ -41,13 +41,13 @@ class _SlottedOp(op.FilterOp):
 
         def score(*arrays: Array) -> Any:
             sizes = _sizes(n, local, slots_needed(*arrays[-2:]))
-            return run(remembering.score, sizes, wanted, *arrays)
+            return run(memory_score.score, sizes, wanted, *arrays)
 
         return score
 
 
 class Remembering(NamedTuple):
-    """`factors` has no errors. The rest is as in `memory.Errors`."""
+    """`factors` has no errors. The rest is as in `error_memory.Errors`."""
 
     factors: ExtendedSystem
     decay: Tensor
@@ -60,13 +60,13 @@ class Remembering(NamedTuple):
 
     def log_likelihood(self, y: Tensor, mask: Tensor) -> Tensor:
         sizes = _sizes(*self.factors._sizes, int(self.persists.sum()))
-        return op.log_likelihood(remembering.score, sizes, *self._arguments(y, mask), _SlottedOp)
+        return op.log_likelihood(memory_score.score, sizes, *self._arguments(y, mask), _SlottedOp)
 
     def filter_without(self, y: Array, blanks: Array) -> tuple[Array, Array]:
         matrices, data = self._arguments(np.asarray(y, "float64"), np.isfinite(y).astype("float64"))
         slots = slots_needed(*data[-2:]) + bool((blanks[:, 1] != WHOLE_DATE).any())
         floats = [np.asarray(array, "float64") for array in matrices]
-        return run(remembering.terms, _sizes(*self.factors._sizes, slots), blanks, *floats, *data)
+        return run(memory_score.terms, _sizes(*self.factors._sizes, slots), blanks, *floats, *data)
 
 
 @dataclass(frozen=True, kw_only=True)

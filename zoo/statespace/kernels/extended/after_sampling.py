@@ -8,10 +8,10 @@ import numpy as np
 from zoo.statespace.kernels import linalg as la
 from zoo.statespace.kernels import sequential
 from zoo.statespace.kernels.compiled import Array, Size, kernel, loop
+from zoo.statespace.kernels.extended import error_memory as errors
 from zoo.statespace.kernels.extended import filtering
-from zoo.statespace.kernels.extended import memory as errors
+from zoo.statespace.kernels.extended.error_memory import Memory
 from zoo.statespace.kernels.extended.filtering import Record
-from zoo.statespace.kernels.extended.memory import Memory
 from zoo.statespace.kernels.extended.updating import Problem, Sizes
 from zoo.statespace.kernels.rows import load, store, zeros
 

@@ -20,10 +20,10 @@ import numpy as np
 from zoo.statespace.kernels import linalg as la
 from zoo.statespace.kernels import sequential
 from zoo.statespace.kernels.compiled import Array, Size, inline, kernel, loop
+from zoo.statespace.kernels.extended import error_memory as errors
 from zoo.statespace.kernels.extended import measurements, updating
-from zoo.statespace.kernels.extended import memory as errors
+from zoo.statespace.kernels.extended.error_memory import Memory
 from zoo.statespace.kernels.extended.measurements import Coefficients, Known
-from zoo.statespace.kernels.extended.memory import Memory
 from zoo.statespace.kernels.extended.updating import (
     Factors,
     Gradient,

@@ -1,4 +1,4 @@
-"""The extended filter with the errors of `memory.py`: its gradient, and its leave-out terms.
+"""The extended filter with the errors of `error_memory.py`: its gradient, and its leave-out terms.
 
 The sizes are those of the whole state, of a group's local state, and of the factors. The arrays
 are the decay and renewal of `Errors`, then those of `filtering.score`, and last `persists`.
@@ -11,7 +11,7 @@ import numpy as np
 
 from zoo.statespace.kernels.compiled import Array, Size, kernel
 from zoo.statespace.kernels.extended import after_sampling, filtering
-from zoo.statespace.kernels.extended.memory import Errors, Memory, new_memory
+from zoo.statespace.kernels.extended.error_memory import Errors, Memory, new_memory
 from zoo.statespace.kernels.extended.updating import Factors, Problem
 
 type Sizes = tuple[Size, Size, Size]
@@ -19,7 +19,7 @@ type Sizes = tuple[Size, Size, Size]
 
 @kernel
 def _widened(size: Size, factors: Size, m: Factors) -> Factors:
-    """With the states that `memory.carry` writes, which then stay as they are."""
+    """With the states that `error_memory.carry` writes, which then stay as they are."""
     n, steps = len(factors), len(m.c)
     moves, first = np.zeros((4, steps, len(size))), np.zeros((3, len(size)))
     for j in range(len(size)):
