@@ -14,6 +14,8 @@ from zoo.support.files import PathLike, bundled, check_writable
 MODELS = ("tvp-misreporting", "tvp-truthful")
 PANEL = "simulated_libor_panel.csv"
 SEED = 1
+OPTIONS = {"errors": "paper"}
+"""As the panel was simulated. Robust errors would keep a new user waiting for nothing."""
 
 
 def demo(out: PathLike = "zoo-demo", *, progress: bool = True) -> pd.DataFrame:
@@ -32,9 +34,9 @@ def demonstrate(out: PathLike, progress: bool) -> tuple[pd.DataFrame, list[Concl
 
     folder = Path(out)
     check_writable(folder / "bands.png")
-    fits = []
+    fits, panel = [], bundled("data") / PANEL
     for model in MODELS:
-        fits.append(modelling.fit(model, bundled("data") / PANEL, seed=SEED, progress=progress))
+        fits.append(modelling.fit(model, panel, options=OPTIONS, seed=SEED, progress=progress))
         with store.rescuing(fits[-1].tree, model):
             fits[-1].save(folder / f"{model}.nc")
     table = compare(fits)
