@@ -32,13 +32,13 @@ class Frame(NamedTuple):
         cut = len(points) // 5
 
         def misfit(ridge: float) -> float:
-            frame = cls._shrunk(points[cut:], slopes[cut:], ridge)
+            frame = cls.shrunk(points[cut:], slopes[cut:], ridge)
             return float(((frame.inward(points[:cut]) + slopes[:cut] @ frame.axes) ** 2).sum())
 
-        return cls._shrunk(points, slopes, min(_RIDGES, key=misfit))
+        return cls.shrunk(points, slopes, min(_RIDGES, key=misfit))
 
     @classmethod
-    def _shrunk(cls, points: Array, slopes: Array, ridge: float) -> "Frame":
+    def shrunk(cls, points: Array, slopes: Array, ridge: float) -> "Frame":
         """The covariance is the geometric mean of the draws' and of the inverse of the gradients'.
         For a normal that is exact with one more draw than dimensions, where the draws' own
         covariance would need the square of that number."""

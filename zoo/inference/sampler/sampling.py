@@ -18,6 +18,7 @@ from zoo.inference import store
 from zoo.inference.graph import Graph
 from zoo.inference.sampler import charts, outliers, starts
 from zoo.inference.sampler.chains.checkpoint import Checkpoint
+from zoo.inference.sampler.chains.guided import GuidedChains
 from zoo.inference.sampler.chains.jumps import JumpingChains
 from zoo.inference.sampler.chains.nuts import STATISTICS
 from zoo.inference.sampler.chains.pooled import Chains, Drawn, Work
@@ -125,7 +126,7 @@ def _begin(
         if not first_points:
             earlier, (first_points, search) = None, _starts(graph, density, settings, progress)
         density = density.with_data_of(graph)  # with the outliers that were settled
-        chains = Chains(first_points, settings)
+        chains = (GuidedChains if settings.in_rounds else Chains)(first_points, settings)
         if search and density.is_date.any():
             with progress.waiting("Climbing to the posterior's peak for each date of the break..."):
                 by_date, axes = charts.survey(density, search.modes[0], settings.cores)

@@ -7,6 +7,7 @@ import numpy as np
 
 from zoo.inference.sampler.chains.bends import Bends
 from zoo.inference.sampler.chains.nuts import LogDensity
+from zoo.inference.sampler.chains.twists import Twists
 from zoo.inference.sampler.frame import Frame
 from zoo.statespace.kernels.compiled import Array
 
@@ -17,6 +18,7 @@ _FEWEST_TO_LEARN = 20
 @dataclass(frozen=True)
 class Coordinates:
     """A position z stands for the point `centre` + `axes` z, with some of its entries then bent.
+    Any `twists` move z first.
 
     `axes` is a matrix, or the diagonal of one. Positions and points may have leading axes.
     """
@@ -24,6 +26,7 @@ class Coordinates:
     centre: Array
     axes: Array
     bends: Bends = field(default_factory=Bends.none)
+    twists: Twists | None = None
 
     def _straight(self, position: Array) -> Array:
         is_diagonal = self.axes.ndim == 1
@@ -42,16 +45,20 @@ class Coordinates:
         straight, slope = self._unbent(point, slope)
         gap, is_diagonal = straight - self.centre, self.axes.ndim == 1
         position = gap / self.axes if is_diagonal else np.linalg.solve(self.axes, gap.T).T
-        return position, self._along_axes(slope)
+        slope = self._along_axes(slope)
+        return self.twists.inward(position, slope) if self.twists else (position, slope)
 
     def outward(self, position: Array, slope: Array) -> tuple[Array, Array, Array]:
         """The inverse of `inward`, and what `seen` adds to the log density."""
+        added: Any = 0.0
+        if self.twists:
+            position, slope, added = self.twists.outward(position, slope)
         point, bent = self._straight(position), (..., self.bends.where)
         is_diagonal = self.axes.ndim == 1
         slope = slope / self.axes if is_diagonal else np.linalg.solve(self.axes.T, slope.T).T
         point[bent], stretch, change = self.bends.outward(point[bent])
         slope[bent] = (slope[bent] - change) / stretch
-        return point, slope, np.log(stretch).sum(axis=-1)
+        return point, slope, added + np.log(stretch).sum(axis=-1)
 
     def seen(self, density: LogDensity) -> LogDensity:
         """The log density of positions, up to a constant."""
@@ -67,17 +74,19 @@ class Coordinates:
                 slope[where] = slope[where] * stretch + change
                 return value + np.log(stretch).sum(), self._along_axes(slope)
 
-        return within
+        return self.twists.seen(within) if self.twists else within
 
-    def learnt(self, points: Array, slopes: Array, may_bend: Array) -> "Coordinates":
+    def learnt(
+        self, points: Array, slopes: Array, may_bend: Array, *, may_twist: bool = False
+    ) -> "Coordinates":
         """Better ones, from draws (draw, coordinate) and the log density's gradients there. What
         the draws are too few to show stays as it is."""
         distinct, where = len(np.unique(points[:, 0])), np.flatnonzero(may_bend)
         if distinct < _FEWEST_TO_LEARN or not slopes.std(axis=0).all():
             return self
-        bent = self
+        bent = replace(self, twists=None)
         if distinct >= 2 * len(where) + _FEWEST_TO_LEARN and len(where):
-            bent = replace(self, bends=Bends.fitted(points, slopes, where))
+            bent = replace(bent, bends=Bends.fitted(points, slopes, where))
         before, after = (each._unbent(points, slopes)[0] for each in (self, bent))
         rescale: Any = after.std(axis=0) / before.std(axis=0)
         bent = replace(bent, centre=after.mean(axis=0), axes=(rescale * self.axes.T).T)
@@ -85,4 +94,5 @@ class Coordinates:
         if self.axes.ndim == 1:
             return replace(bent, axes=bent.axes * np.sqrt(positions.std(0) / slopes.std(0)))
         frame = Frame.fitted(positions, slopes)
-        return replace(bent, centre=bent._straight(frame.centre), axes=bent.axes @ frame.axes)
+        twists = Twists.fitted(frame.inward(positions), slopes @ frame.axes) if may_twist else None
+        return Coordinates(bent._straight(frame.centre), bent.axes @ frame.axes, bent.bends, twists)

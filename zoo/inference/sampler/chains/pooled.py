@@ -58,6 +58,8 @@ class _Chain:
     point: Array
     coordinates: Coordinates
     step: float = 0.2
+    is_oriented: bool = False
+    """Whether its coordinates were learnt from draws."""
     points: Array = field(default_factory=lambda: np.zeros(0))
     slopes: Array = field(default_factory=lambda: np.zeros(0))
     """Of its latest draws."""
@@ -74,6 +76,8 @@ class _Chain:
 
 class Chains:
     """Each stretch of each chain has its own seed, so the draws do not depend on the threads."""
+
+    _may_twist = False
 
     def __init__(self, starts: list[Start], settings: Settings) -> None:
         self.settings, self.target_accept = settings, settings.target_accept
@@ -106,16 +110,30 @@ class Chains:
         target = self._chains[number].coordinates.seen(work.checked)
         return nuts.run(target, start, iterations, rng, work.tick, step, accept, **options)
 
-    def _run(self, work: Work, iterations: int, accept: float | None, **options: Any) -> Drawn:
+    def _trajectory(self, step: float, *, is_warming: bool) -> tuple[float, dict[str, Any]]:
+        """The step to take if this is the largest, and nutpie's options."""
+        depth = min(math.ceil(math.log2(_SPANS[0] / step + 1)), _DEEPEST)
+        if is_warming:
+            return step, {"maxdepth": min(depth, _LEARNING_DEPTH + 1)}
+        step = min(step, _SPANS[1] / (2**depth - 1))
+        return step, {"maxdepth": min(depth + self.doublings, _DEEPEST)}
+
+    def _run(
+        self,
+        work: Work,
+        iterations: int,
+        accept: float | None,
+        *,
+        is_warming: bool = False,
+        **options: Any,
+    ) -> Drawn:
         self._stretches += 1
 
         def one(number: int, chain: _Chain) -> Drawn:
             rng = np.random.default_rng([self.settings.seed, number, self._stretches])
             step, own = chain.step, options
             if accept is None and self.settings.in_rounds:
-                depth = min(math.ceil(math.log2(_SPANS[0] / step + 1)), _DEEPEST)
-                step = min(step, _SPANS[1] / (2**depth - 1))
-                own = {"maxdepth": min(depth + self.doublings, _DEEPEST)}
+                step, own = self._trajectory(step, is_warming=is_warming)
             start = chain.coordinates.inward(chain.point, chain.point)[0]
             stretch = self._move(work, number, start, iterations, rng, step, accept, **own)
             points, slopes, added = chain.coordinates.outward(stretch.positions, stretch.slopes)
@@ -142,14 +160,18 @@ class Chains:
         for group in self.groups():
             points = np.concatenate([chain.points for chain in group])
             slopes = np.concatenate([chain.slopes for chain in group])
-            coordinates = group[0].coordinates.learnt(points, slopes, may_bend)
-            if coordinates is not group[0].coordinates:
+            old = group[0].coordinates
+            if (new := old.learnt(points, slopes, may_bend, may_twist=self._may_twist)) is not old:
                 for chain in group:
-                    chain.coordinates = coordinates
+                    chain.coordinates, chain.is_oriented = new, True
+
+    def _adapt(self, work: Work, iterations: int, accept: float, **options: Any) -> None:
+        """Iterations that tune the step size."""
+        self._run(work, iterations, accept, **options)
 
     def _tune_step(self, work: Work, iterations: int) -> None:
         # Short trajectories tell the step size as well as long ones.
-        self._run(work, iterations, self.target_accept, maxdepth=_LEARNING_DEPTH)
+        self._adapt(work, iterations, self.target_accept, maxdepth=_LEARNING_DEPTH)
         for group in self.groups():
             if all(chain.coordinates is group[0].coordinates for chain in group):
                 step = float(np.median([chain.step for chain in group]))
@@ -163,7 +185,10 @@ class Chains:
             options: dict[str, Any] = {"maxdepth": _LEARNING_DEPTH + window // 2}
             if not self._has_axes:  # nutpie's own adaptation finds a posterior from afar
                 options = {"adaptation": "diag"} if window < 2 else {}
-            self._run(work, length, accept, **options)
+            if self._has_axes or window > 2:
+                self._adapt(work, length, accept, **options)
+            else:
+                self._run(work, length, accept, **options)
             usable = length - length // (5 if self._has_axes else 2)
             kept = usable + kept * (window > (1 if self._has_axes else 2))
             for chain in self._chains:
