@@ -19,7 +19,7 @@ import numpy as np
 from zoo.statespace.kernels import linalg as la
 from zoo.statespace.kernels.compiled import Array, Size, inline, kernel, loop
 from zoo.statespace.kernels.linalg import version
-from zoo.statespace.kernels.linear import loadings
+from zoo.statespace.kernels.linear import loadings, wide
 from zoo.statespace.kernels.linear.loadings import COLUMNS, PULL, WEIGHT
 from zoo.statespace.kernels.rows import load, store
 
@@ -189,7 +189,8 @@ def _filter(size: Size, m: Matrices, f: Filtered, cells: Array, work: Array) -> 
             drift = load(size, m.c[version(m.c, m.step[t])])
             store(f.predicted[t], drift + la.combine(size, f.mean[t - 1], T_transposed))
             if not steady:
-                la.assign(size, previous, P)
+                if not f.starts_run[t]:
+                    la.assign(size, previous, P)
                 if walks:
                     la.assign(size, P, f.covariance[slot])
                 else:
@@ -200,10 +201,10 @@ def _filter(size: Size, m: Matrices, f: Filtered, cells: Array, work: Array) -> 
 
         if not steady:
             slot += 1
-            log_determinant = la.invert(size, P, f.precision[slot])
+            log_determinant = wide.invert(size, P, f.precision[slot])
             la.assign(size, scratch, f.precision[slot])
             la.accumulate(size, scratch, 1.0, G)
-            log_determinant += la.invert(size, scratch, f.covariance[slot])
+            log_determinant += wide.invert(size, scratch, f.covariance[slot])
         f.slot[t] = slot
 
         pull(size, m, t, cells, f.predicted[t], vector)
@@ -249,23 +250,22 @@ def smooth_covariance(
     N, B, NB, scratch = work[0], work[1], work[2], work[3]
     if walks:
         la.assign(size, B, filtered)
-        la.assign(size, scratch, filtered)
     else:
         la.multiply(size, T, filtered, B)
         la.transpose(size, B, scratch)
-    la.multiply(size, N, B, NB)
-    la.multiply(size, scratch, NB, scratch)
+    wide.multiply(size, N, B, NB)
+    wide.multiply(size, B if walks else scratch, NB, out)
     for i in range(len(size)):
-        store(out[i], load(size, filtered[i]) - load(size, scratch[i]))
+        store(out[i], load(size, filtered[i]) - load(size, out[i]))
 
 
 @loop
 def update_n(size: Size, precision: Array, smoothed: Array, N: Array, scratch: Array) -> None:
     """N = P^-1 - P^-1 V P^-1, from a date's predicted precision and smoothed covariance."""
-    la.multiply(size, precision, smoothed, scratch)
-    la.multiply(size, scratch, precision, scratch)
+    wide.multiply(size, precision, smoothed, scratch)
+    wide.multiply(size, scratch, precision, N)
     for i in range(len(size)):
-        store(N[i], load(size, precision[i]) - load(size, scratch[i]))
+        store(N[i], load(size, precision[i]) - load(size, N[i]))
 
 
 @inline

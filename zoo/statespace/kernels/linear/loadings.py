@@ -11,7 +11,7 @@ import numpy as np
 
 from zoo.statespace.kernels import linalg as la
 from zoo.statespace.kernels.compiled import Array, Size, inline, kernel
-from zoo.statespace.kernels.rows import load, store, total, zeros
+from zoo.statespace.kernels.rows import FOUR, gather, load, store, total, zeros
 
 WEIGHT, PULL, COLUMNS = 0, 1, 2
 _LANES = (0,) * 8
@@ -29,10 +29,18 @@ def is_dense(columns: Array) -> bool:
 
 
 @inline
+def _has_four(Z: Array) -> bool:
+    """Entries in a sparse row, as in the misreporting model. A known count makes loops quick."""
+    return Z.shape[1] == len(FOUR)
+
+
+@inline
 def signal(size: Size, Z: Array, columns: Array, i: int, state: Array) -> float:
     """z_i . state"""
     if is_dense(columns):
         return la.dot(size, Z[i], load(size, state))
+    if _has_four(Z):
+        return la.dot(FOUR, Z[i], gather(FOUR, state, columns[i]))
     result = 0.0
     for j in range(Z.shape[1]):
         result += Z[i, j] * state[columns[i, j]]
@@ -44,6 +52,11 @@ def variance(size: Size, Z: Array, columns: Array, i: int, covariance: Array) ->
     """z_i covariance z_i'"""
     if is_dense(columns):
         return la.dot(size, Z[i], la.combine(size, Z[i], covariance))
+    if _has_four(Z):
+        row = zeros(FOUR)
+        for j in range(len(FOUR)):
+            row = row + Z[i, j] * gather(FOUR, covariance[columns[i, j]], columns[i])
+        return la.dot(FOUR, Z[i], row)
     result = 0.0
     for j in range(Z.shape[1]):
         result += Z[i, j] * signal(size, Z, columns, i, covariance[columns[i, j]])
@@ -51,15 +64,22 @@ def variance(size: Size, Z: Array, columns: Array, i: int, covariance: Array) ->
 
 
 @inline
+def _scatter(count: int, out: Array, scale: float, z: Array, columns: Array) -> None:
+    for k in range(count):
+        out[columns[k]] += scale * z[k]
+
+
+@inline
 def add_information(size: Size, Z: Array, columns: Array, i: int, scale: float, G: Array) -> None:
     """G += scale z_i' z_i"""
     if is_dense(columns):
         la.add_outer(size, G, Z[i], scale * load(size, Z[i]))
-        return
-    for j in range(Z.shape[1]):
-        row, weighted = G[columns[i, j]], scale * Z[i, j]
-        for k in range(Z.shape[1]):
-            row[columns[i, k]] += weighted * Z[i, k]
+    elif _has_four(Z):
+        for j in range(len(FOUR)):
+            _scatter(len(FOUR), G[columns[i, j]], scale * Z[i, j], Z[i], columns[i])
+    else:
+        for j in range(Z.shape[1]):
+            _scatter(Z.shape[1], G[columns[i, j]], scale * Z[i, j], Z[i], columns[i])
 
 
 @inline
@@ -93,9 +113,10 @@ def project(size: Size, Z: Array, columns: Array, cells: Array, out: Array) -> N
         return
     store(out, zeros(size))
     for i in range(Z.shape[0]):
-        if cells[WEIGHT, i]:
-            for j in range(Z.shape[1]):
-                out[columns[i, j]] += cells[PULL, i] * Z[i, j]
+        if cells[WEIGHT, i] and _has_four(Z):
+            _scatter(len(FOUR), out, cells[PULL, i], Z[i], columns[i])
+        elif cells[WEIGHT, i]:
+            _scatter(Z.shape[1], out, cells[PULL, i], Z[i], columns[i])
 
 
 @inline
