@@ -119,7 +119,7 @@ class CdsData(Model):
 
     def sampler_settings(self) -> dict[str, Any]:
         # A bank near its floor slows the scatter of drifts, the more so the fewer banks there are.
-        return {"draws": 3500 if len(self.banks) < 12 else 1500}
+        return {"draws": 3500 if len(self.banks) < 12 else 1500, "target_accept": 0.9}
 
     def identifying_data(self) -> dict[str, xr.DataArray]:
         premia = self.observed.sel(series=[str(series) for series in self.ranking])

@@ -12,8 +12,10 @@ _STRETCH = 12
 _CAUTION = 0.6
 """The share of the refusals allowed by `target_accept` that the step aims at. Dual averaging, for
 which such targets are quoted, errs on the same side."""
-_CHANGES, _STUCK = (0.25, 1.6), 0.5
-_LARGEST_STEP, _FEW_STEPS_FROM = 0.95, 0.75
+_CHANGES, _LARGEST_STEP = (0.25, 1.6), 0.95
+_STUCK = 0.5
+"""A chain that refuses this share of its moves is in a place of its own."""
+_THREE_STEPS_FROM, _ONE_OF_SEVEN = 0.75, 0.4
 """Three steps make a draw only if they go far, since every draw also costs its scores and space."""
 
 
@@ -24,26 +26,23 @@ class GuidedChains(Chains):
     _may_twist = True
 
     def _trajectory(self, step: float, *, is_warming: bool) -> tuple[float, dict[str, Any]]:
-        if not is_warming and step < _FEW_STEPS_FROM:
-            step = min(step, 0.45)
+        if not is_warming and step < _THREE_STEPS_FROM:
+            step = min(step, _ONE_OF_SEVEN)
         step, options = super()._trajectory(step, is_warming=is_warming)
         return step, options | {"exact_normal_trajectory": True}
 
-    def _adapt(self, work: Work, iterations: int, accept: float, **options: Any) -> None:
+    def _adapt(self, work: Work, iterations: int, accept: float, **_: Any) -> None:
         """In short stretches, as dual averaging would spend most gradients on far too small steps.
         Refusals grow as the square of the step, and chains that share coordinates pool theirs."""
-        if not all(chain.is_oriented for chain in self._chains):
-            super()._adapt(work, iterations, accept, **options)
-            return
-        wanted, count = (1 - accept) * _CAUTION, math.ceil(iterations / _STRETCH)
-        for number, numbers in enumerate(np.array_split(np.arange(iterations), count)):
-            found = self._run(work, len(numbers), None, is_warming=True).statistics
+        chains, wanted = self._chains, (1 - accept) * _CAUTION
+        shares = np.array([[a.coordinates is b.coordinates for a in chains] for b in chains])
+        refusals, squares = np.zeros((2, len(chains)))
+        for stretch in np.array_split(np.arange(iterations), math.ceil(iterations / _STRETCH)):
+            found = self._run(work, len(stretch), None, is_warming=True).statistics
             refused = 1 - found["acceptance_rate"].mean(axis=1)
-            steps = np.array([self._trajectory(c.step, is_warming=True)[0] for c in self._chains])
-            for own, chain in enumerate(self._chains):
-                alike = [other.coordinates is chain.coordinates for other in self._chains]
-                pooled = [own] if refused[own] > _STUCK else alike & (refused <= _STUCK)
-                best = (np.mean(refused[pooled] / steps[pooled] ** 2) / wanted + 1e-12) ** -0.5
-                change = float(np.clip(best / chain.step, *_CHANGES))
-                weight = 1.0 if refused[own] > _STUCK else max(1 / (number + 1), 0.3)
-                chain.step = min(chain.step * change**weight, _LARGEST_STEP)
+            steps, is_free = np.array([chain.step for chain in chains]), refused <= _STUCK
+            refusals, squares = refusals + refused * is_free, squares + steps**2 * is_free
+            pooled = (shares @ squares) / (shares @ refusals).clip(1e-12)
+            best = np.sqrt(wanted * np.where(is_free, pooled, steps**2 / refused.clip(_STUCK)))
+            for chain, change in zip(chains, (best / steps).clip(*_CHANGES), strict=True):
+                chain.step = min(float(chain.step * change), _LARGEST_STEP)

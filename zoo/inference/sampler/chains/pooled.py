@@ -22,9 +22,10 @@ _LEARNING_ACCEPT, _LEARNING_DEPTH, _DEEPEST = 0.8, 5, 10
 _MOST_DENSE, _MOST_BENT, _REMEMBERED = 1500, 250, 400
 _APART = 4.0
 """In deviations. Chains whose means are further apart are in different modes."""
-_SPANS = (1.8, 2.8)
+_SPANS, _SHALLOW = (1.8, 2.8, 3.6), 3
 """The shortest and longest trajectory, where the posterior is a standard normal. NUTS would go on
-for over pi, which ends opposite the start: dear, and no good for the edges of a band."""
+for over pi, which ends opposite the start: dear, and no good for the edges of a band. A posterior
+that needs deeper trees is far from normal, and may go on to the third length."""
 
 
 class Drawn(NamedTuple):
@@ -58,8 +59,6 @@ class _Chain:
     point: Array
     coordinates: Coordinates
     step: float = 0.2
-    is_oriented: bool = False
-    """Whether its coordinates were learnt from draws."""
     points: Array = field(default_factory=lambda: np.zeros(0))
     slopes: Array = field(default_factory=lambda: np.zeros(0))
     """Of its latest draws."""
@@ -115,7 +114,7 @@ class Chains:
         depth = min(math.ceil(math.log2(_SPANS[0] / step + 1)), _DEEPEST)
         if is_warming:
             return step, {"maxdepth": min(depth, _LEARNING_DEPTH + 1)}
-        step = min(step, _SPANS[1] / (2**depth - 1))
+        step = min(step, _SPANS[1 if depth <= _SHALLOW else 2] / (2**depth - 1))
         return step, {"maxdepth": min(depth + self.doublings, _DEEPEST)}
 
     def _run(
@@ -163,7 +162,7 @@ class Chains:
             old = group[0].coordinates
             if (new := old.learnt(points, slopes, may_bend, may_twist=self._may_twist)) is not old:
                 for chain in group:
-                    chain.coordinates, chain.is_oriented = new, True
+                    chain.coordinates = new
 
     def _adapt(self, work: Work, iterations: int, accept: float, **options: Any) -> None:
         """Iterations that tune the step size."""
@@ -185,9 +184,9 @@ class Chains:
             options: dict[str, Any] = {"maxdepth": _LEARNING_DEPTH + window // 2}
             if not self._has_axes:  # nutpie's own adaptation finds a posterior from afar
                 options = {"adaptation": "diag"} if window < 2 else {}
-            if self._has_axes or window > 2:
+            if window > (0 if self._has_axes else 2):
                 self._adapt(work, length, accept, **options)
-            else:
+            else:  # the step may be wrong by any factor
                 self._run(work, length, accept, **options)
             usable = length - length // (5 if self._has_axes else 2)
             kept = usable + kept * (window > (1 if self._has_axes else 2))

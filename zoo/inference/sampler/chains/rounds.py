@@ -13,6 +13,7 @@ from zoo.inference.sampler.diagnostics import Mixing
 MOST_DRAWS = 4000
 """Per chain."""
 _GROWTH = (1.25, 2.0)
+_WORTH_RETUNING = 1.5
 _STRETCH = 500
 """The most iterations between two checkpoints."""
 _RETUNINGS, _MOST_DOUBLINGS, _MOST_ACCEPT = 3, 3, 0.995
@@ -130,7 +131,7 @@ class Rounds:
         if shortfall <= 1:
             return ""
         if self.extend(shortfall):
-            if shortfall > _GROWTH[1]:  # the draws so far stay: each round is a valid chain
+            if shortfall > _WORTH_RETUNING:  # the draws so far stay: each round is a valid chain
                 chains.retune(work)
             return f"{state}. Going on to {self.wanted}."
         self.gave_up = (
