@@ -22,9 +22,10 @@ _LEARNING_ACCEPT, _LEARNING_DEPTH, _DEEPEST = 0.8, 5, 10
 _MOST_DENSE, _MOST_BENT, _REMEMBERED = 1500, 250, 400
 _APART = 4.0
 """In deviations. Chains whose means are further apart are in different modes."""
-_SPANS = (1.8, 2.8)
+_SPANS, _SHALLOW = (1.8, 2.8, 3.6), 3
 """The shortest and longest trajectory, where the posterior is a standard normal. NUTS would go on
-for over pi, which ends opposite the start: dear, and no good for the edges of a band."""
+for over pi, which ends opposite the start: dear, and no good for the edges of a band. A posterior
+that needs deeper trees is far from normal, and may go on to the third length."""
 
 
 class Drawn(NamedTuple):
@@ -75,6 +76,8 @@ class _Chain:
 class Chains:
     """Each stretch of each chain has its own seed, so the draws do not depend on the threads."""
 
+    _may_twist = False
+
     def __init__(self, starts: list[Start], settings: Settings) -> None:
         self.settings, self.target_accept = settings, settings.target_accept
         self.doublings = self._stretches = 0
@@ -106,16 +109,30 @@ class Chains:
         target = self._chains[number].coordinates.seen(work.checked)
         return nuts.run(target, start, iterations, rng, work.tick, step, accept, **options)
 
-    def _run(self, work: Work, iterations: int, accept: float | None, **options: Any) -> Drawn:
+    def _trajectory(self, step: float, *, is_warming: bool) -> tuple[float, dict[str, Any]]:
+        """The step to take if this is the largest, and nutpie's options."""
+        depth = min(math.ceil(math.log2(_SPANS[0] / step + 1)), _DEEPEST)
+        if is_warming:
+            return step, {"maxdepth": min(depth, _LEARNING_DEPTH + 1)}
+        step = min(step, _SPANS[1 if depth <= _SHALLOW else 2] / (2**depth - 1))
+        return step, {"maxdepth": min(depth + self.doublings, _DEEPEST)}
+
+    def _run(
+        self,
+        work: Work,
+        iterations: int,
+        accept: float | None,
+        *,
+        is_warming: bool = False,
+        **options: Any,
+    ) -> Drawn:
         self._stretches += 1
 
         def one(number: int, chain: _Chain) -> Drawn:
             rng = np.random.default_rng([self.settings.seed, number, self._stretches])
             step, own = chain.step, options
             if accept is None and self.settings.in_rounds:
-                depth = min(math.ceil(math.log2(_SPANS[0] / step + 1)), _DEEPEST)
-                step = min(step, _SPANS[1] / (2**depth - 1))
-                own = {"maxdepth": min(depth + self.doublings, _DEEPEST)}
+                step, own = self._trajectory(step, is_warming=is_warming)
             start = chain.coordinates.inward(chain.point, chain.point)[0]
             stretch = self._move(work, number, start, iterations, rng, step, accept, **own)
             points, slopes, added = chain.coordinates.outward(stretch.positions, stretch.slopes)
@@ -142,14 +159,18 @@ class Chains:
         for group in self.groups():
             points = np.concatenate([chain.points for chain in group])
             slopes = np.concatenate([chain.slopes for chain in group])
-            coordinates = group[0].coordinates.learnt(points, slopes, may_bend)
-            if coordinates is not group[0].coordinates:
+            old = group[0].coordinates
+            if (new := old.learnt(points, slopes, may_bend, may_twist=self._may_twist)) is not old:
                 for chain in group:
-                    chain.coordinates = coordinates
+                    chain.coordinates = new
+
+    def _adapt(self, work: Work, iterations: int, accept: float, **options: Any) -> None:
+        """Iterations that tune the step size."""
+        self._run(work, iterations, accept, **options)
 
     def _tune_step(self, work: Work, iterations: int) -> None:
         # Short trajectories tell the step size as well as long ones.
-        self._run(work, iterations, self.target_accept, maxdepth=_LEARNING_DEPTH)
+        self._adapt(work, iterations, self.target_accept, maxdepth=_LEARNING_DEPTH)
         for group in self.groups():
             if all(chain.coordinates is group[0].coordinates for chain in group):
                 step = float(np.median([chain.step for chain in group]))
@@ -163,7 +184,10 @@ class Chains:
             options: dict[str, Any] = {"maxdepth": _LEARNING_DEPTH + window // 2}
             if not self._has_axes:  # nutpie's own adaptation finds a posterior from afar
                 options = {"adaptation": "diag"} if window < 2 else {}
-            self._run(work, length, accept, **options)
+            if window > (0 if self._has_axes else 2):
+                self._adapt(work, length, accept, **options)
+            else:  # the step may be wrong by any factor
+                self._run(work, length, accept, **options)
             usable = length - length // (5 if self._has_axes else 2)
             kept = usable + kept * (window > (1 if self._has_axes else 2))
             for chain in self._chains:
