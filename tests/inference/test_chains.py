@@ -20,6 +20,7 @@ from zoo.inference.sampler import sampling
 from zoo.inference.sampler.chains import bends, checkpoint, pooled, rounds
 from zoo.inference.sampler.chains.bends import Bends
 from zoo.inference.sampler.chains.coordinates import Coordinates
+from zoo.inference.sampler.chains.guided import GuidedChains
 from zoo.inference.sampler.defaults import Settings
 from zoo.inference.sampler.density import Density
 from zoo.inference.sampler.diagnostics import Mixing, mixing
@@ -56,12 +57,12 @@ def funnel(x):
     return -(x[0] ** 2) / 18 - precision * x[1:] @ x[1:] / 2 - x[0], slope
 
 
-def run(function, points, **settings):
+def run(function, points, kind=GuidedChains, **settings):
     """Rounds on a plain function. Returns them, the draws, and what was said."""
     density = SimpleNamespace(is_wave=np.zeros(len(points[0]), bool))
     work = pooled.Work(density, map, lambda: None, function)
     settings = Settings(**{"tune": 250, "seed": 1, "in_rounds": True} | settings)
-    chains = pooled.Chains([Start(np.array(point, float)) for point in points], settings)
+    chains = kind([Start(np.array(point, float)) for point in points], settings)
     chains.warm_up(work)
     state, said = rounds.Rounds(chains), []
     while not said or said[-1]:
@@ -120,8 +121,9 @@ def test_the_misfit_of_bends_has_its_own_gradient():
         assert (misfit(theta)[1] * step).sum() == pytest.approx(change, rel=1e-4, abs=1e-11)
 
 
-def test_rounds_draw_from_the_right_law_and_stop_soon_after_converging():
-    state, (points, statistics), _ = run(skewed, [[0.5, 1, 0.1]] * 4)
+@pytest.mark.parametrize("kind", [GuidedChains, pooled.Chains])
+def test_rounds_draw_from_the_right_law_and_stop_soon_after_converging(kind):
+    state, (points, statistics), _ = run(skewed, [[0.5, 1, 0.1]] * 4, kind)
     assert not state.gave_up
     assert state.done <= 1000
     assert not statistics["diverging"].any()
@@ -143,7 +145,7 @@ def test_chains_in_different_modes_stop_early_with_that_cause():
 
 def test_divergences_bring_smaller_steps(monkeypatch):
     monkeypatch.setattr(rounds, "MOST_DRAWS", 100)
-    state, _, said = run(funnel, [[0.1, 1, 1]] * 4, target_accept=0.6)
+    state, _, said = run(funnel, [[0.1, 1, 1]] * 4, pooled.Chains, target_accept=0.6)
     assert "diverged. Starting again" in said[0]
     assert state.chains.target_accept > 0.85
 
