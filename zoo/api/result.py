@@ -1,33 +1,24 @@
 """A finished fit, and everything that can be asked of it."""
 
 import json
-import tomllib
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from zoo.api.routine import COMPONENTS, Routine
+from zoo.api.answering import spelled_as_in
+from zoo.api.records import COMPONENTS
+from zoo.api.routine import Routine
 from zoo.inference import store
-from zoo.inference.priors import Priors, parse_priors
-from zoo.inference.sampler.diagnostics import Diagnostics, psis_loo, require_draws
-from zoo.inference.sampler.progress import Progress
-from zoo.io.panel import Panel
-from zoo.io.series import main_tenor, tenor_years
-from zoo.models import identification, registry
-from zoo.models.base import Model, Output
-from zoo.models.options import former_values, option_values, output_options, parse_options
+from zoo.inference.sampler.diagnostics import psis_loo, require_draws
+from zoo.models.base import Output
+from zoo.models.options import option_values, output_options
 from zoo.summaries import answer as answers
 from zoo.summaries import forecast as forecasts
-from zoo.summaries import sense, shared, tables
+from zoo.summaries import shared, tables
 from zoo.summaries.bands import bands, check_prob, labelled, marked, with_residual
-from zoo.summaries.prior_share import scores_of
-from zoo.support.cores import available_cores
 from zoo.support.errors import InputError, unknown
 from zoo.support.files import PathLike
 
@@ -36,7 +27,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from zoo.evaluation.check import Check
-    from zoo.inference.paths import Posterior
 
 type Fits = Sequence[Fit | PathLike] | Mapping[str, Fit | PathLike]
 
@@ -48,77 +38,6 @@ class Fit(Routine):
     of `outputs()`; the default is the components of the spread.
     """
 
-    def _record(self, key: str) -> Any:
-        return json.loads(self.tree.attrs[key])
-
-    @property
-    def model(self) -> str:
-        return self.tree.attrs["model"]
-
-    @property
-    def options(self) -> dict[str, Any]:
-        return self._record("options")
-
-    def _parsed_options(self, changed: Mapping[str, Any]) -> Any:
-        options_class = self._kind.Options
-        given = former_values(options_class) | self.options | dict(changed)
-        return parse_options(options_class, given, self.model)
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """The sampler's settings, the seed among them."""
-        return self._record("settings")
-
-    @property
-    def notes(self) -> list[str]:
-        """What was left out of the data, and what else a reader should know."""
-        return self._record("notes")
-
-    @property
-    def priors(self) -> Priors:
-        return parse_priors(tomllib.loads(self.tree.attrs["priors"]), "the fit's priors")
-
-    @property
-    def panel(self) -> Panel:
-        cells = self.tree["constant_data"].to_dataset()["panel"]
-        dates = pd.DatetimeIndex(cells["date"].values, name="date").as_unit("us")
-        frame = pd.DataFrame(cells.values, dates, cells["column"].values.tolist())
-        return Panel(frame, self.tree.attrs["source"], bool(self.tree.attrs["simulated"]))
-
-    @property
-    def diagnostics(self) -> Diagnostics:
-        return Diagnostics(**self._record("diagnostics"))
-
-    @cached_property
-    def _model(self) -> Model:
-        if self.model not in registry.names():
-            raise InputError(
-                f"this needs the code of the model '{self.model}', which is not built in. Import "
-                "the file that defines it, and pass its class to zoo.register."
-            )
-        model = self._kind(self.panel, self._parsed_options({}))
-        model.outlier_terms = self.tree["constant_data"].to_dataset().get("outlier_terms")
-        return model
-
-    @property
-    def _kind(self) -> type[Model]:
-        """The model's class, or the defaults of all models where its code is not at hand."""
-        return registry.model_class(self.model) if self.model in registry.names() else Model
-
-    @cached_property
-    def _lacking(self) -> xr.DataArray:
-        """An older fit does not record it, and then it comes from the model's code."""
-        stored = self.tree[COMPONENTS].to_dataset()
-        if "lacking" in stored:
-            return stored["lacking"]
-        if self.model in registry.names():
-            return self._model.lacking()
-        return identification.lacking(stored["total"], {})
-
-    def identified(self) -> xr.DataArray:
-        """By (date, tenor), whether the data can separate the parts. Averages omit the rest."""
-        return labelled(~self._lacking.any("need").rename("is_identified"), self._labels())
-
     def _paper_events(self) -> dict[str, tables.Window]:
         """Those that lie within the sample, and span one of its dates at least."""
         dates = self.panel.dates.strftime("%Y-%m-%d")
@@ -128,76 +47,12 @@ class Fit(Routine):
             if dates[0] <= start and end <= dates[-1] and ((start < dates) & (dates <= end)).any()
         }
 
-    def _headline(self) -> str:
-        return self._kind.headline_among(
-            self.tree[COMPONENTS].to_dataset()["component"].values.tolist()
-        )
-
-    def _split(self, tenor: str | None = None) -> sense.Split:
-        stored = self.tree[COMPONENTS].to_dataset()
-        total = stored["total"].where(
-            self.identified() & stored["parts"][0].notnull().all("component")
-        )
-        known = total.dropna("tenor", how="all")["tenor"].values.tolist()
-        if not known:
-            reasons = "; ".join(identification.in_words(self._lacking))
-            raise InputError(f"this fit identifies no split, as there is {reasons}. Add such data.")
-        tenor = main_tenor(known) if tenor is None else _spelled_as_in(stored, tenor)
-        if tenor not in known:
-            raise unknown("tenor with an identified split", tenor, known)
-        base, unidentified = self.tree.attrs.get("base_period", ""), self._unidentified()
-        whole = sense.whole_of(self.tree.attrs["spread"])
-        headline = self._headline()
-        return sense.Split(stored["parts"], total, headline, tenor, base, unidentified, whole)
-
-    def _unidentified(self) -> dict[str, str]:
-        return json.loads(self.tree.attrs.get("unidentified_parts", "{}"))
-
-    def _findings(self, split: sense.Split) -> list[sense.Finding]:
-        found = sense.findings(split, scores_of(self.tree, self.priors), self._kind)
-        if self._kind.reservations is Model.reservations:  # the answer then needs no model's code
-            return found
-        return found + [sense.Finding(*own, False) for own in self._model.reservations().items()]
-
-    def _doubts(self) -> str:
-        """What a program must be warned of: the sampler's faults, and a senseless headline."""
-        verdict = self.diagnostics
-        lines = [verdict.brief] if verdict.doubts or not verdict.ok else []
-        with suppress(InputError):  # it has no split to check
-            lines += [f"Sense check: {f.text}" for f in self._findings(self._split()) if f.is_grave]
-        return "\n".join(lines)
-
-    def answer(self, prob: float = 0.9, *, tenor: str | None = None) -> answers.Answer:
-        """The headline part's latest value, peak and average, and whether to trust them.
-
-        Print it. The `tenor` is by default the nearest to 3 months, or to 10 years on a long curve.
-        """
-        check_prob(prob)
-        split = self._split(tenor)
-        return answers.of_split(
-            split,
-            self._findings(split),
-            self.diagnostics,
-            prob,
-            spread=self.tree.attrs["spread"],
-            distortions=self._record("distortions"),
-            gaps=identification.in_words(self._lacking.sel(tenor=[split.tenor])),
-            labels=self._labels(),
-        )
-
     def _levels(self, prob: float) -> pd.DataFrame:
         """Every component's average by tenor, as text."""
         levels = self.shares(prob=prob).sel(measure="level")
         present = (levels["lower"].fillna(0) != 0) | (levels["upper"].fillna(0) != 0)
         levels = levels.sel(component=present.any("tenor"))
         return answers.interval_table(levels, "tenor", "component")
-
-    def _posterior(self, model: Model) -> "Posterior":
-        from zoo.inference.graph import Graph
-        from zoo.inference.paths import Posterior
-
-        graph, draws = Graph(model, self.priors), self.tree["posterior"].to_dataset()
-        return Posterior(graph, draws, self.settings["seed"], available_cores(), Progress(False))
 
     def with_options(self, options: Mapping[str, Any]) -> "Fit":
         """This fit with other values of the options that need no refit, such as an event date."""
@@ -209,20 +64,6 @@ class Fit(Routine):
         tree = self.tree.copy()
         tree.attrs = self.tree.attrs | {"options": json.dumps(merged)}
         return Fit(tree)
-
-    def _labels(self) -> dict[str, Any]:
-        """What must travel with every result."""
-        simulated = int(self.tree.attrs["simulated"])
-        labels = {
-            "model": self.model,
-            "simulated": simulated,
-            "converged": int(self.diagnostics.ok),
-        }
-        more = {
-            "base_period": self.tree.attrs.get("base_period"),
-            "unidentified": " and ".join(self._unidentified()),
-        }
-        return labels | {key: value for key, value in more.items() if value}
 
     def save(self, path: PathLike) -> None:
         """Write the fit as NetCDF. An existing file is replaced only once the new one is whole."""
@@ -259,12 +100,6 @@ class Fit(Routine):
                     "this fit has constant volatilities. Fit with --set errors=robust."
                 )
             raise unknown("output", of, [COMPONENTS, *also, *self._outputs()], self.model)
-
-    def _path_numbers(self) -> np.ndarray:
-        """Of the draws that have a state path."""
-        paths, sizes = self.tree["paths"].to_dataset(), self.tree["posterior"].sizes
-        where = (paths["of_chain"], paths["of_draw"])
-        return np.ravel_multi_index(where, (sizes["chain"], sizes["draw"]))
 
     def outliers(self) -> pd.DataFrame:
         """The values that the fit discounted, as the panel quotes them."""
@@ -377,7 +212,7 @@ class Fit(Routine):
 
         summary = bands(self._marked_draws(of), prob, has_mean=self._has_mean(of))
         if tenor is not None:
-            summary = select(summary, "tenor", [_spelled_as_in(summary, tenor)])
+            summary = select(summary, "tenor", [spelled_as_in(summary, tenor)])
         if components is not None:
             return select(summary, "component", components)
         if of == COMPONENTS:
@@ -421,14 +256,6 @@ class Fit(Routine):
 
         return plot_stack(self._for_plot(of, 0.9, tenor, None), ax)
 
-    def _in_words(self, prob: float = 0.9) -> str:
-        """The answer, and then what was fitted."""
-        try:
-            text = str(self.answer(prob))
-        except InputError as error:  # a fit should print, whatever it holds
-            text = f"There is no answer: {error}"
-        return f"{text}\n\nFit of {self.model} to {self.panel!r}"
-
     def __repr__(self) -> str:
         return f"{self._in_words()}\n{self.diagnostics.brief}"
 
@@ -441,12 +268,3 @@ class Fit(Routine):
         return render(
             "fit", fit=self, flags=flags(self._labels()), levels=self._levels(0.9), **shown
         )
-
-
-def _spelled_as_in(summary: xr.Dataset, tenor: str) -> str:
-    """`1y` finds `12m`. Anything else comes back as given, for the caller to refuse."""
-    known = summary["tenor"].values.tolist() if "tenor" in summary.dims else []
-    try:
-        return next(label for label in known if tenor_years(label) == tenor_years(tenor))
-    except (StopIteration, ValueError):
-        return tenor

@@ -8,47 +8,31 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 import xarray as xr
 
+from zoo.api.answering import Answering
+from zoo.api.records import COMPONENTS
 from zoo.inference.sampler.progress import Progress
 from zoo.io.read import Data, read
 from zoo.io.series import parse_series
 from zoo.summaries import forecast as forecasts
 from zoo.summaries.bands import bands, check_prob, labelled, marked, with_residual
-from zoo.summaries.sense import Split
 from zoo.support.errors import InputError, VerdictWarning, unknown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from zoo.inference.paths import Posterior
     from zoo.monitoring.news import News
 
-COMPONENTS = "components"
 MOST_RESPONSE_DRAWS = 500
 
 
-class Routine:
-    def __init__(self, tree: xr.DataTree) -> None:
-        self.tree = tree
-
+class Routine(Answering):
     if TYPE_CHECKING:  # what `Fit` provides
-        _model: Any
-        model: Any
-        settings: Any
-        priors: Any
-        diagnostics: Any
-        _posterior: Callable[..., "Posterior"]
-        _path_numbers: Callable[..., np.ndarray]
-        _split: Callable[..., Split]
-        _labels: Callable[..., dict[str, Any]]
         _labelled: Callable[..., xr.DataArray]
         _check_output: Callable[..., None]
         _has_mean: Callable[..., bool]
-        _doubts: Callable[..., str]
         bands: Callable[..., xr.Dataset]
-        identified: Callable[..., xr.DataArray]
 
     def update(
         self,
