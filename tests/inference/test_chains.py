@@ -59,7 +59,7 @@ def funnel(x):
 
 def run(function, points, kind=GuidedChains, **settings):
     """Rounds on a plain function. Returns them, the draws, and what was said."""
-    density = SimpleNamespace(is_wave=np.zeros(len(points[0]), bool))
+    density = SimpleNamespace(is_wave=np.zeros(len(points[0]), bool), scatters=list)
     work = pooled.Work(density, map, lambda: None, function)
     settings = Settings(**{"tune": 250, "seed": 1, "in_rounds": True} | settings)
     chains = kind([Start(np.array(point, float)) for point in points], settings)

@@ -10,15 +10,20 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import zoo
+from zoo.api.modelling import graph_of
 from zoo.inference.sampler.chains.bends import Bends
 from zoo.inference.sampler.chains.coordinates import Coordinates
+from zoo.inference.sampler.chains.funnels import Funnel
 from zoo.inference.sampler.chains.guided import GuidedChains
 from zoo.inference.sampler.chains.pooled import Chains, Work
 from zoo.inference.sampler.chains.twists import Layer, Twist, Twists
 from zoo.inference.sampler.defaults import Settings
+from zoo.inference.sampler.density import Density, Scatter
 from zoo.inference.sampler.frame import Frame
 from zoo.inference.sampler.starts import Start
 
+POOLED = Scatter(slice(2, 5), slice(0, 1), slice(1, 2), 0.5)
 SIZE = 8
 TURN = stats.ortho_group.rvs(SIZE, random_state=0)
 RATES, CURVES = np.r_[0, 0, 0, 0.4 * np.ones(SIZE - 3)], np.r_[0, 1.0, -0.7, np.zeros(SIZE - 3)]
@@ -42,7 +47,9 @@ def normal(point):
 
 
 def sampled(kind, function, size, draws, accept=0.9):
-    work = Work(SimpleNamespace(is_wave=np.zeros(size, bool)), map, lambda: None, function)
+    work = Work(
+        SimpleNamespace(is_wave=np.zeros(size, bool), scatters=list), map, lambda: None, function
+    )
     points = 0.3 * np.random.default_rng(0).normal(size=(4, size))
     settings = Settings(tune=250, seed=1, in_rounds=True, target_accept=accept)
     chains = kind([Start(point, np.eye(size)) for point in points], settings)
@@ -51,7 +58,7 @@ def sampled(kind, function, size, draws, accept=0.9):
 
 
 @given(st.integers(0, 999), st.integers(1, 3))
-def test_twists_keep_the_density_and_its_gradient(seed, count):
+def test_twists_and_funnels_keep_the_density_and_its_gradient(seed, count):
     rng = np.random.default_rng(seed)
 
     def layer():
@@ -62,7 +69,8 @@ def test_twists_keep_the_density_and_its_gradient(seed, count):
         return Layer(frame, bend, Twist(turn, numbers[0], numbers[1:]))
 
     twists = Twists(np.linalg.qr(rng.normal(size=(5, 3)))[0], tuple(layer() for _ in range(count)))
-    coordinates, position = Coordinates(np.zeros(5), np.eye(5), twists=twists), rng.normal(size=5)
+    funnel, position = Funnel(POOLED, *rng.uniform(0, 3, (2, 3))), rng.normal(size=5)
+    coordinates = Coordinates(np.zeros(5), np.eye(5), twists=twists, funnels=(funnel,))
     seen = coordinates.seen(normal)
     value, slope = seen(position)
     point, own_slope, added = coordinates.outward(position, slope)
@@ -78,6 +86,22 @@ def test_twists_keep_the_density_and_its_gradient(seed, count):
     jacobian = np.linalg.slogdet(differences(lambda z: coordinates.outward(z, z)[0]))[1]
     constant = sum(np.linalg.slogdet(each.frame.axes)[1] for each in twists.layers)
     assert added + constant == pytest.approx(jacobian, abs=1e-5)
+
+
+def test_the_funnel_of_a_normal_likelihood_is_found_exactly():
+    points = np.random.default_rng(0).normal(size=(50, 5))
+    precision, pull, s = (
+        np.array([0, 4, 90]),
+        np.array([1, -2, 9]),
+        np.log1p(np.exp(points[:, 1:2])) / 2,
+    )
+    likelihood = s * (pull - precision * (points[:, :1] + s * points[:, 2:]))
+    slopes = np.c_[np.zeros((50, 2)), likelihood] - points
+    funnel = Funnel.fitted(POOLED, points, slopes)
+    assert_allclose(funnel[1:], [precision, pull], atol=1e-10)
+    assert Funnel.fitted(POOLED, points, -points) is None
+    funnel.inward(points, slopes)
+    assert_allclose(slopes[:, 2:], -points[:, 2:], atol=1e-10)  # as of a standard normal
 
 
 def test_a_horn_is_straightened_and_a_normal_is_left_alone():
@@ -120,3 +144,13 @@ def test_the_step_meets_the_target_without_being_needlessly_small(accept):
 
     refused = 1 - sampled(GuidedChains, quartic, 30, 200, accept).statistics["acceptance_rate"]
     assert (1 - accept) / 10 < refused.mean() < 1 - accept
+
+
+def test_a_models_scatters_are_found_unless_a_prior_removes_them():
+    panel = zoo.simulate("cds-intensity", periods=10, seed=1).panel
+    fixed = {"kappa_Q_scatter": {"distribution": "Fixed", "value": 0.1}}
+    density = Density(graph_of("cds-intensity", panel, fixed, {"errors": "paper"}, True))
+    [where], point = density.scatters(), np.random.default_rng(0).normal(size=len(density.centre))
+    scatter = where.knee * np.logaddexp(0, point[where.scatter])
+    drifts = np.exp(point[where.typical] + scatter * point[where.distances])
+    assert_allclose(density.constrain(point[None, None])["drift"][0, 0], drifts)

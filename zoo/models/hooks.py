@@ -31,6 +31,9 @@ class SamplerHooks:
     """If the posterior can have several modes: the least number of searches for them."""
     known_modes: ClassVar[tuple[dict[str, dict[str, float] | float], ...]] = ()
     """Rough values, by parameter and label, of modes that few scattered starts would reach."""
+    scatters: ClassVar[tuple[tuple[str, str, str], ...]] = ()
+    """Parameters (distances, typical, scatter) that the data see only as typical + scatter x
+    distance, with a positive typical value in logs. Naming them speeds up the sampler."""
     tolerated_divergences: ClassVar[float] = 0.0
     """As a share of draws. Only for a likelihood with a sharp bend, like a factor's floor."""
     boldest_accept: float = 0.9

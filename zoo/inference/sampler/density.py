@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from copy import copy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor
@@ -16,6 +16,15 @@ from zoo.inference.graph import BREAK_PLACE, OBSERVED, Graph
 from zoo.inference.transforms import PartlyCentred, Softplus
 from zoo.statespace.kernels.compiled import Array
 from zoo.statespace.system import split_cells
+
+
+class Scatter(NamedTuple):
+    """The coordinates of one of a model's `scatters`, and the knee of its scatter's softplus."""
+
+    distances: slice
+    typical: slice
+    scatter: slice
+    knee: float
 
 
 def _cells(graph: Graph) -> dict[str, Array]:
@@ -97,6 +106,22 @@ class Density:
                 with np.errstate(invalid="ignore"):  # outside a user's prior
                     view[...] = value.eval(mode="FAST_COMPILE")
         return points
+
+    def scatters(self) -> list[Scatter]:
+        """The model's, unless a user's priors have given them another form."""
+        model, found = self.graph.pymc, []
+        pieces = zip(model.free_RVs, self._split(np.arange(len(self.centre))), strict=True)
+        where = {rv.name: slice(at.min(), at.max() + 1) for rv, at in pieces if at.size}
+        for names in self.graph.model.scatters:
+            if set(names) <= set(where):
+                plain, typical, scatter = (model.rvs_to_transforms[model[name]] for name in names)
+                if (
+                    not plain
+                    and not isinstance(typical, Softplus)
+                    and isinstance(scatter, Softplus)
+                ):
+                    found.append(Scatter._make([*(where[name] for name in names), scatter.knee]))
+        return found
 
     def with_data_of(self, graph: Graph) -> "Density":
         """For a graph that differs from this one's in its data alone. Nothing is compiled."""

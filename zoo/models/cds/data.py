@@ -58,6 +58,10 @@ class CdsData(Model):
     Options = CdsOptions
     default_periods = 234
     start_searches = 2  # not for rival modes: a chain from a scattered start can stall
+    scatters = (
+        ("drift_distance", "drift_typical", "drift_scatter"),
+        ("kappa_Q_distance", "kappa_Q_typical", "kappa_Q_scatter"),
+    )
     tolerated_divergences = 0.005
     has_regressors = True
     default_errors = "robust"

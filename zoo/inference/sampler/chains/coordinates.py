@@ -1,13 +1,16 @@
 """The coordinates that chains move in, in which the posterior is near a standard normal."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from zoo.inference.sampler.chains.bends import Bends
+from zoo.inference.sampler.chains.funnels import Funnel
 from zoo.inference.sampler.chains.nuts import LogDensity
 from zoo.inference.sampler.chains.twists import Twists
+from zoo.inference.sampler.density import Scatter
 from zoo.inference.sampler.frame import Frame
 from zoo.statespace.kernels.compiled import Array
 
@@ -18,7 +21,7 @@ _FEWEST_TO_LEARN = 20
 @dataclass(frozen=True)
 class Coordinates:
     """A position z stands for the point `centre` + `axes` z, with some of its entries then bent.
-    Any `twists` move z first.
+    Any `twists` move z first, and any `funnels` act last.
 
     `axes` is a matrix, or the diagonal of one. Positions and points may have leading axes.
     """
@@ -27,6 +30,7 @@ class Coordinates:
     axes: Array
     bends: Bends = field(default_factory=Bends.none)
     twists: Twists | None = None
+    funnels: tuple[Funnel, ...] = ()
 
     def _straight(self, position: Array) -> Array:
         is_diagonal = self.axes.ndim == 1
@@ -37,6 +41,8 @@ class Coordinates:
 
     def _unbent(self, point: Array, slope: Array) -> tuple[Array, Array]:
         point, slope, bent = point.copy(), slope.copy(), (..., self.bends.where)
+        for funnel in self.funnels:
+            funnel.inward(point, slope)
         point[bent], slope[bent] = self.bends.inward(point[bent], slope[bent])
         return point, slope
 
@@ -58,11 +64,14 @@ class Coordinates:
         slope = slope / self.axes if is_diagonal else np.linalg.solve(self.axes.T, slope.T).T
         point[bent], stretch, change = self.bends.outward(point[bent])
         slope[bent] = (slope[bent] - change) / stretch
+        added += sum(funnel.outward(point, slope) for funnel in self.funnels)
         return point, slope, added + np.log(stretch).sum(axis=-1)
 
     def seen(self, density: LogDensity) -> LogDensity:
         """The log density of positions, up to a constant."""
         where = self.bends.where
+        for funnel in self.funnels:
+            density = funnel.seen(density)
 
         def within(position: Array) -> tuple[float, Array]:
             point = self._straight(position)
@@ -77,16 +86,24 @@ class Coordinates:
         return self.twists.seen(within) if self.twists else within
 
     def learnt(
-        self, points: Array, slopes: Array, may_bend: Array, *, may_twist: bool = False
+        self,
+        points: Array,
+        slopes: Array,
+        may_bend: Array,
+        *,
+        may_twist: bool = False,
+        scatters: Sequence[Scatter] = (),
     ) -> "Coordinates":
         """Better ones, from draws (draw, coordinate) and the log density's gradients there. What
         the draws are too few to show stays as it is."""
         distinct, where = len(np.unique(points[:, 0])), np.flatnonzero(may_bend)
         if distinct < _FEWEST_TO_LEARN or not slopes.std(axis=0).all():
             return self
-        bent = replace(self, twists=None)
+        funnels = (Funnel.fitted(scatter, points, slopes) for scatter in scatters)
+        bent = replace(self, twists=None, funnels=tuple(filter(None, funnels)))
         if distinct >= 2 * len(where) + _FEWEST_TO_LEARN and len(where):
-            bent = replace(bent, bends=Bends.fitted(points, slopes, where))
+            to_bend = replace(bent, bends=Bends.none())._unbent(points, slopes)
+            bent = replace(bent, bends=Bends.fitted(*to_bend, where))
         before, after = (each._unbent(points, slopes)[0] for each in (self, bent))
         rescale: Any = after.std(axis=0) / before.std(axis=0)
         bent = replace(bent, centre=after.mean(axis=0), axes=(rescale * self.axes.T).T)
@@ -95,4 +112,5 @@ class Coordinates:
             return replace(bent, axes=bent.axes * np.sqrt(positions.std(0) / slopes.std(0)))
         frame = Frame.fitted(positions, slopes)
         twists = Twists.fitted(frame.inward(positions), slopes @ frame.axes) if may_twist else None
-        return Coordinates(bent._straight(frame.centre), bent.axes @ frame.axes, bent.bends, twists)
+        centre, axes = bent._straight(frame.centre), bent.axes @ frame.axes
+        return replace(bent, centre=centre, axes=axes, twists=twists)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from zoo.inference.sampler.chains.pooled import Chains, Work
+from zoo.inference.sampler.density import Density
 
 _STRETCH = 12
 """Iterations between two changes of the step size."""
@@ -23,7 +24,8 @@ class GuidedChains(Chains):
     """Their coordinates may twist. Each step follows a standard normal exactly, so only what is
     left of the posterior's own shape limits its size (Shahbaba, Lan, Johnson and Neal, 2014)."""
 
-    _may_twist = True
+    def _shapes(self, density: Density) -> dict[str, Any]:
+        return {"may_twist": True, "scatters": density.scatters()}
 
     def _trajectory(self, step: float, *, is_warming: bool) -> tuple[float, dict[str, Any]]:
         if not is_warming and step < _THREE_STEPS_FROM:

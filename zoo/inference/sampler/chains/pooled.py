@@ -76,8 +76,6 @@ class _Chain:
 class Chains:
     """Each stretch of each chain has its own seed, so the draws do not depend on the threads."""
 
-    _may_twist = False
-
     def __init__(self, starts: list[Start], settings: Settings) -> None:
         self.settings, self.target_accept = settings, settings.target_accept
         self.doublings = self._stretches = 0
@@ -94,6 +92,10 @@ class Chains:
 
     def _waves(self, density: Density) -> Array:
         return density.is_wave
+
+    def _shapes(self, density: Density) -> dict[str, Any]:
+        """What the coordinates may learn beyond scales, correlations and bends."""
+        return {}
 
     def _move(
         self,
@@ -160,7 +162,9 @@ class Chains:
             points = np.concatenate([chain.points for chain in group])
             slopes = np.concatenate([chain.slopes for chain in group])
             old = group[0].coordinates
-            if (new := old.learnt(points, slopes, may_bend, may_twist=self._may_twist)) is not old:
+            if (
+                new := old.learnt(points, slopes, may_bend, **self._shapes(work.density))
+            ) is not old:
                 for chain in group:
                     chain.coordinates = new
 
