@@ -63,6 +63,7 @@ class CdsData(Model):
         ("kappa_Q_distance", "kappa_Q_typical", "kappa_Q_scatter"),
     )
     tolerated_divergences = 0.005
+    boldest_accept = 0.95
     has_regressors = True
     default_errors = "robust"
 
@@ -123,7 +124,10 @@ class CdsData(Model):
 
     def sampler_settings(self) -> dict[str, Any]:
         # A bank near its floor slows the scatter of drifts, the more so the fewer banks there are.
-        return {"draws": 3500 if len(self.banks) < 12 else 1500, "target_accept": 0.9}
+        if len(self.banks) < 12:
+            return {"draws": 3500, "target_accept": 0.9}
+        # Each bank's lowest premium is a wall for its drift, and among many some chain meets one.
+        return {"draws": 1500, "target_accept": 0.95}
 
     def identifying_data(self) -> dict[str, xr.DataArray]:
         premia = self.observed.sel(series=[str(series) for series in self.ranking])
