@@ -39,16 +39,16 @@ def dense(system: LinearSystem) -> dict[str, np.ndarray]:
     return dict(zip(LETTERS.values(), [*found, a0, P0], strict=True))
 
 
-def beside_peers(python: str) -> Iterator[Row]:
+def beside_peers(python: str, *labels: str) -> Iterator[Row]:
     (afns, six), (tvp, walks) = at_truth("afns6"), at_truth("tvp-misreporting")
     gappy = afns.model.observed.values
     complete = six.simulate(len(gappy), np.random.default_rng(1))[1]
     cases = [
         ("with gaps", six, list(LETTERS), gappy, WITH_GAPS, 200),
         ("complete", six, list(LETTERS), complete, COMPLETE + WITH_GAPS[:1], 50),
-        ("misreporting", walks, moving(tvp), tvp.model.observed.values, WITH_GAPS, 30),
+        ("misreporting", walks, moving(tvp), tvp.model.observed.values, WITH_GAPS, 40),
     ]
-    for label, system, fields, y, peers, target in cases:
+    for label, system, fields, y, peers, target in (case for case in cases if case[0] in labels):
         call = with_gradient(system, fields, y)
         problem = dense(system) | {"y": y, "wanted": [LETTERS[key] for key in fields]}
         times = {}

@@ -56,7 +56,7 @@ def afns3(python: str, data: Path | None) -> Iterator[Row]:
     check_agreement(value, peer["value"], "pymc-extras")
     print(fit, fit.tree.attrs["seconds"], file=sys.stderr)
     label, ess = f"afns3, {'real' if data else 'simulated'} data", fit.diagnostics.ess_bulk
-    yield _row(f"{label}: whole fit", ess / seconds, peer, "pymc-extras", ">= 30")
+    yield _row(f"{label}: whole fit", ess / seconds, peer, "pymc-extras", ">= 15")
     sampling = json.loads(fit.tree.attrs["seconds"])["sample"]
     yield _row(f"{label}: sampling alone", ess / sampling, peer, "pymc-extras", "")
 

@@ -20,7 +20,8 @@ if __name__ == "__main__":
     given = parser.parse_args()
     python = str(Path(given.python).absolute())
     parts = {
-        "filters": filters.beside_peers(python),
+        "filters": filters.beside_peers(python, "with gaps", "complete"),
+        "misreporting": filters.beside_peers(python, "misreporting"),
         "models": filters.inside_models(),
         "scaling": filters.scaling(),
         "scans": scans.beside_scans(),
