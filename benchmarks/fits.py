@@ -18,6 +18,7 @@ from filters import dense
 
 import zoo
 from zoo.io.conventions import DAYS_A_YEAR
+from zoo.models.afns.factors import links
 
 
 def _timed_fit(name: str, data: Any, **settings: Any) -> tuple[zoo.Fit, float]:
@@ -51,7 +52,8 @@ def afns3(python: str, data: Path | None) -> Iterator[Row]:
     last = fit.tree["posterior"].to_dataset().isel(chain=-1, draw=-1)
     problem = {name: draws.values for name, draws in last.items()} | dense(system) | fit.settings
     problem |= {"tune": 600, "draws": 1000}  # the peer's chains each adapt alone
-    problem |= {key: getattr(model, key) for key in ("years", "typical", "links")}
+    problem |= {"years": model.years, "typical": model.typical}
+    problem |= {"links": links(model.factors, model.options.K)}
     peer = call_peer(python, "afns3", problem | {"y": model.observed, "step": days / DAYS_A_YEAR})
     check_agreement(value, peer["value"], "pymc-extras")
     print(fit, fit.tree.attrs["seconds"], file=sys.stderr)
