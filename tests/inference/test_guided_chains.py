@@ -117,6 +117,18 @@ def test_a_horn_is_straightened_and_a_normal_is_left_alone():
     assert plain.learnt(z, -z, np.ones(SIZE), may_twist=True).twists is None
 
 
+@pytest.mark.filterwarnings("error")
+@given(st.integers(0, 999), st.integers(12, 200), st.sampled_from([1.0, 1e3, 1e8]))
+def test_wild_draws_and_positions_break_nothing(seed, count, steepness):
+    rng = np.random.default_rng(seed)
+    positions = rng.standard_t(2, size=(count, 4))
+    slopes = -positions * np.exp(positions[:, :1].clip(-9, 9)) * steepness ** rng.random((count, 1))
+    if twists := Twists.fitted(positions, slopes):
+        assert np.isfinite(twists.inward(positions, slopes)).all()
+        far = twists.seen(lambda x: (0.0, x))(np.full(4, 1e300))
+        assert not np.isnan(far[0])
+
+
 def test_guided_chains_draw_a_horn_rightly_with_fewer_gradients():
     guided, plain = (sampled(kind, horn, SIZE, 1000) for kind in (GuidedChains, Chains))
     assert_allclose(guided.statistics["lp"][0], [horn(x)[0] for x in guided.points[0]], atol=1e-8)

@@ -24,7 +24,7 @@ from two_factors import (  # noqa: F401
 )
 
 import zoo
-from zoo.api.routine import MOST_RESPONSE_DRAWS
+from zoo.api.methods.routine import MOST_RESPONSE_DRAWS
 from zoo.monitoring.responses import ERRORS, impacts
 
 pytestmark = pytest.mark.xdist_group("monitoring")

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from zoo.api.answering import spelled_as_in
-from zoo.api.records import COMPONENTS
-from zoo.api.routine import Routine
+from zoo.api.methods.answering import spelled_as_in
+from zoo.api.methods.records import COMPONENTS
+from zoo.api.methods.routine import Routine
 from zoo.inference import store
 from zoo.inference.sampler.diagnostics import psis_loo, require_draws
 from zoo.models.base import Output

@@ -158,15 +158,14 @@ class Chains:
     def _learn(self, work: Work) -> None:
         may_bend = ~self._waves(work.density)  # they are many, and near normal already
         may_bend &= self._is_dense and may_bend.sum() <= _MOST_BENT
+        shapes = self._shapes(work.density)
         for group in self.groups():
             points = np.concatenate([chain.points for chain in group])
             slopes = np.concatenate([chain.slopes for chain in group])
-            old = group[0].coordinates
-            if (
-                new := old.learnt(points, slopes, may_bend, **self._shapes(work.density))
-            ) is not old:
+            coordinates = group[0].coordinates.learnt(points, slopes, may_bend, **shapes)
+            if coordinates is not group[0].coordinates:
                 for chain in group:
-                    chain.coordinates = new
+                    chain.coordinates = coordinates
 
     def _adapt(self, work: Work, iterations: int, accept: float, **options: Any) -> None:
         """Iterations that tune the step size."""

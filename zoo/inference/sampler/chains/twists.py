@@ -9,6 +9,8 @@ The log density's gradients are about linear in these numbers, so a regression f
 bends, twists change only the sampler's efficiency.
 """
 
+import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +25,7 @@ _MOST_TWISTS, _HUBS_TRIED, _DAMPINGS = 4, 3, (1.0, 0.6)
 _MOST_DIRECTIONS, _DRAWS_A_DIRECTION = 100, 6
 _LEAST_GAIN, _NEGLIGIBLE = 0.03, 0.2
 """A twist must remove this share of the misfit, and this much, in draws that did not shape it."""
-_RIDGE = 1e-4
+_RIDGE, _MOST_WIDENING = 1e-4, 2.0
 
 type Cloud = tuple[Array, Array]
 """Positions (draw, direction), and the log density's gradients there."""
@@ -67,6 +69,7 @@ class Twist(NamedTuple):
         rates = (rates + rates.T) / 4
         rates *= (1 - (noise[:, None] + noise) / 8 / (rates**2).clip(1e-100)).clip(0)
         widening, directions = np.linalg.eigh(rates)
+        widening = widening.clip(-_MOST_WIDENING, _MOST_WIDENING)
         centres = rest @ directions + slopes @ directions * np.exp(2 * t * widening)
         shift = np.insert(np.linalg.lstsq(powers, centres)[0], 0, 0.0, axis=1)
         return cls(np.c_[turn[:, 0], turn[:, 1:] @ directions], np.r_[0.0, widening], shift)
@@ -156,8 +159,13 @@ class Twists(NamedTuple):
             return None
         basis = _by_misfit((positions, slopes))[:, :size].copy()
         cloud, layers = (positions @ basis, slopes @ basis), list[Layer]()
-        while len(layers) < _MOST_TWISTS and (layer := Layer.best(cloud)):
-            cloud, layers = layer.inward(cloud), [*layers, layer]
+        # Draws from far outside the posterior can make the numbers overflow.
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            while len(layers) < _MOST_TWISTS and (layer := Layer.best(cloud)):
+                before, cloud = _misfit(cloud), layer.inward(cloud)
+                if not _misfit(cloud) < before:
+                    break
+                layers.append(layer)
         return cls(basis, tuple(layers)) if layers else None
 
     def _with(self, whole: Array, part: Array) -> Array:
@@ -190,6 +198,10 @@ class Twists(NamedTuple):
 
         def within(position: Array) -> tuple[float, Array]:
             twisted, growth, kept = outward(position, *fixed)
+            if not (
+                math.isfinite(growth) and np.isfinite(twisted).all()
+            ):  # a trajectory that diverges
+                return -np.inf, np.zeros_like(position)
             value, slope = density(twisted)
             if value == -np.inf:
                 return value, slope

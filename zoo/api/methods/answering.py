@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
-from zoo.api.records import COMPONENTS, Records
+from zoo.api.methods.records import COMPONENTS, Records
 from zoo.io.series import main_tenor, tenor_years
 from zoo.models import identification
 from zoo.models.base import Model

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any, Self
 
 import xarray as xr
 
-from zoo.api.answering import Answering
-from zoo.api.records import COMPONENTS
+from zoo.api.methods.answering import Answering
+from zoo.api.methods.records import COMPONENTS
 from zoo.inference.sampler.progress import Progress
 from zoo.io.read import Data, read
 from zoo.io.series import parse_series
