@@ -1,6 +1,6 @@
 """An update by some dates beside a fresh fit: their times, and the gap between their answers.
 
-python benchmarks/updates.py MODEL PANEL.csv LAST_DATE [--dates 4] [--set KEY=VALUE] [--keep FOLDER]
+python benchmarks/updates.py MODEL PANEL.csv LAST_DATE [--dates 4] [--draws N] [--set KEY=VALUE]
 
 The earlier fit ends on LAST_DATE. See docs/monitoring.md.
 """
@@ -64,7 +64,7 @@ def measure(given: argparse.Namespace) -> str:
     if kept and kept.exists():
         old = zoo.load(kept)
     else:
-        old = zoo.fit(given.model, frame[:end], options=options, seed=1, **quiet)
+        old = zoo.fit(given.model, frame[:end], options=options, draws=given.draws, seed=1, **quiet)
         if kept:
             old.save(kept)
     longer, clock = frame[: end + given.dates], [time.process_time()]
@@ -93,6 +93,7 @@ parser.add_argument("model")
 parser.add_argument("panel", type=Path)
 parser.add_argument("last_date")
 parser.add_argument("--dates", type=int, default=4, help="How many the update adds.")
+parser.add_argument("--draws", type=int, help="Of the earlier fit, for each chain.")
 parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE")
 parser.add_argument("--keep", type=Path, help="A folder in which the fits are kept.")
 
