@@ -198,10 +198,8 @@ class Twists(NamedTuple):
 
         def within(position: Array) -> tuple[float, Array]:
             twisted, growth, kept = outward(position, *fixed)
-            if not (
-                math.isfinite(growth) and np.isfinite(twisted).all()
-            ):  # a trajectory that diverges
-                return -np.inf, np.zeros_like(position)
+            if not (math.isfinite(growth) and np.isfinite(twisted).all()):
+                return -np.inf, np.zeros_like(position)  # far out on a trajectory that diverges
             value, slope = density(twisted)
             if value == -np.inf:
                 return value, slope
