@@ -15,6 +15,9 @@ from zoo.inference.sampler.defaults import Settings
 STORED_FIT = Path(__file__).parent / "stored" / "format-1" / "tvp-misreporting.nc"
 PAPER = {"errors": "paper"}
 FEW_BANKS = ("sim01", "sim05", "sim17")  # one leaves, one stays and one enters
+SOUND_CHAINS = {"rhat": 1.0, "ess_bulk": 900, "ess_tail": 900, "divergences": 0}
+SOUND_CHAINS |= {"unstable": 0, "unstable_in_retrials": 0, "parts_rhat": 1.0, "parts_ess": 900}
+"""Diagnostics to give a short fit, in a test that is not about its sampler."""
 
 
 @cache

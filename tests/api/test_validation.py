@@ -89,7 +89,7 @@ def test_psis_agrees_with_real_refits():
 
 
 def test_refits_mend_an_outlier_without_being_asked(capsys):
-    fit = level_fit(0.9)
+    fit = quick_fit("test-level", spreads(0.9), draws=3000, tune=300, paths=400)
     plain, mended = zoo.cross_validate(fit, refits=0, **LOCAL), zoo.cross_validate(fit, workers=1)
     assert "on 1 of 24 dates, such as 2020-03-13" in plain.notes[-1]
     said = capsys.readouterr().err

@@ -16,7 +16,7 @@ import zoo
 from zoo.api.modelling import graph_of
 from zoo.inference.sampler import adapt, chains, checkpoint, diagnostics, sampling, stopping
 from zoo.inference.sampler.defaults import Settings
-from zoo.inference.sampler.kernel import FULL_DEPTH, Drawn
+from zoo.inference.sampler.kernel import FULL_DEPTH, Drawn, thinned
 from zoo.inference.sampler.progress import Progress
 from zoo.inference.tasks.refit import Problem
 from zoo.models import registry
@@ -230,3 +230,10 @@ def test_a_large_fit_is_stored_in_half_the_bytes_and_comes_back_the_same(tmp_pat
     again.tree["components"]["parts"].values[0, 0] = 1e6 + 0.3  # far off the old grid
     again.save(tmp_path / "changed.nc")
     xr.testing.assert_identical(zoo.load(tmp_path / "changed.nc").tree, again.tree)
+
+
+def test_thinning_keeps_the_worst_trajectory_of_those_that_it_skips():
+    statistics = {"diverging": [[1, 0, 0, 0]], "max_energy_error": [[-50, 1, 2, 3]]}
+    drawn = Drawn(np.zeros((1, 4, 1)), {key: np.array(own) for key, own in statistics.items()})
+    kept = thinned(drawn, 2).statistics
+    assert (kept["diverging"].tolist(), kept["max_energy_error"].tolist()) == ([[1, 0]], [[-50, 3]])

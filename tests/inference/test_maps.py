@@ -24,7 +24,7 @@ POOLED = Scatter(np.arange(2, 5), np.array([0]), np.array([1]), 0.5)
 
 
 def twist(rng, size=5):
-    numbers = 0.1 * rng.normal(size=(5, size)) * (np.arange(size) > 0)
+    numbers = 0.1 * rng.normal(size=(6, size)) * (np.arange(size) > 0)
     return Twist(stats.ortho_group.rvs(size, random_state=rng), numbers[0], numbers[1:])
 
 
@@ -145,3 +145,12 @@ def test_a_models_scatters_are_found_unless_a_prior_removes_them():
     scatter = where.knee * np.logaddexp(0, point[where.scatter])
     drifts = np.exp(point[where.typical] + scatter * point[where.distances])
     assert_allclose(density.constrain(point[None, None])["drift"][0, 0], drifts)
+
+
+def test_a_bend_leaves_what_lies_beyond_the_draws_within_reach():
+    """A lognormal has a wall on its left, as the neck of a funnel only seems to have."""
+    z = np.random.default_rng(0).normal(size=(2000, 1))
+    x = np.exp(0.8 * z)
+    bend = Bends.fitted(Cloud(x, -(1 + z / 0.8) / x), np.array([0]))
+    positions, beyond = bend.inverse(x), bend.inverse(np.array([x.min() - x.std()]))
+    assert positions.min() - beyond[0] < 6 * positions.std()

@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytensor.tensor as pt
@@ -18,6 +19,7 @@ from two_factors import quietly
 
 import zoo
 from zoo.inference.graph import Graph
+from zoo.inference.integration.bridge import Estimate
 from zoo.inference.sampler import checkpoint, sampling
 from zoo.inference.sampler.density import Density
 from zoo.inference.sampler.modes import mixture
@@ -211,3 +213,19 @@ def test_a_modes_share_adds_to_the_density_and_to_its_gradient():
     value, gradient = whole.within(lambda x: (-x @ x, -2 * x))(point)
     assert value == pytest.approx(whole(point)[0] - point @ point)
     assert_allclose(gradient, whole(point)[1] - 2 * point)
+
+
+def test_a_mode_that_proves_weighty_in_a_close_race_is_finished_too():
+    modes = [SimpleNamespace(mixing=SimpleNamespace(rhat=1.0))] * 3
+    rough = [Estimate(0, 0.5), Estimate(0, 0.5), Estimate(-9, 0.5)]
+    finished = []
+
+    def evidence_of(k, _, most_error):
+        return rough[k] if np.isinf(most_error) else Estimate(0, 0.01)
+
+    def finish(k, mode):
+        finished.append(k)
+        return mode
+
+    assert_allclose(mixture.weighed(modes, np.zeros(3), evidence_of, finish).weights, 1 / 3)
+    assert finished == [1, 2]

@@ -5,7 +5,15 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from samples import STORED_FIT, quick_fit, small_fit, small_frame, system_at_truth, unjudged
+from samples import (
+    SOUND_CHAINS,
+    STORED_FIT,
+    quick_fit,
+    small_fit,
+    small_frame,
+    system_at_truth,
+    unjudged,
+)
 from scipy import integrate, linalg
 
 import zoo
@@ -306,8 +314,7 @@ def test_dates_at_the_lower_bound_are_not_identified(option, identified):
 def with_offsetting_levels(fit):
     tree = unjudged(fit)
     tree["components"]["parts"].values += np.array([300, -300], "float32")
-    sound = {"rhat": 1.0, "ess_bulk": 900, "ess_tail": 900, "divergences": 0, "contested": False}
-    sound |= {"answer_without_chain": False, "unstable": 0}
+    sound = SOUND_CHAINS | {"contested": False, "answer_without_chain": False}
     tree.attrs["diagnostics"] = json.dumps(json.loads(tree.attrs["diagnostics"]) | sound)
     return zoo.Fit(tree)
 

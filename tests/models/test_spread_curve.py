@@ -9,7 +9,7 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from samples import small_fit, small_frame, small_simulation, unjudged
+from samples import SOUND_CHAINS, small_fit, small_frame, small_simulation, unjudged
 from scipy import integrate, linalg, signal, stats
 
 import zoo
@@ -272,8 +272,7 @@ def with_parts(unidentified=(), **means):
         parts.loc[{"component": name}] += xr.DataArray(np.resize(mean, 40), dims="date")
     total = parts[0].sum("component").drop_vars("sample")
     tree["components"] = stored.assign(parts=parts, total=total)
-    sound = {"rhat": 1.0, "ess_bulk": 900, "ess_tail": 900, "divergences": 0}
-    sound |= {"other_answers": [], "search_confirmed": True, "contested": False}
+    sound = SOUND_CHAINS | {"other_answers": [], "search_confirmed": True, "contested": False}
     tree.attrs["diagnostics"] = json.dumps(json.loads(tree.attrs["diagnostics"]) | sound)
     tree.attrs["unidentified_parts"] = json.dumps(dict.fromkeys(unidentified, "Why."))
     return zoo.Fit(tree)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from samples import STORED_FIT, quick_fit
+from samples import SOUND_CHAINS, STORED_FIT, quick_fit
 from scipy import stats
 from two_factors import TwoFactors, frame
 
@@ -23,7 +23,7 @@ from zoo.summaries.prior_share import normal_scores, prior_shares
 STORED = zoo.load(STORED_FIT)
 DATES = STORED.panel.dates
 HUMP = 40 + 60 * np.exp(-(((np.arange(40) - 25) / 5) ** 2))
-SOUND = {"rhat": 1.0, "ess_bulk": 900, "ess_tail": 900, "divergences": 0, "high_k_dates": []}
+SOUND = SOUND_CHAINS | {"high_k_dates": []}
 
 
 def fit_of(liquidity, credit, *, residual=0.0, sd=0.5, score=0.0, gap=slice(0), **verdict):

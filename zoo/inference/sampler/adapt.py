@@ -27,6 +27,11 @@ _BETWEEN_CHANGES, _CHANGES, _LARGEST_STEP = 12, (0.25, 1.6), 0.95
 _MARGIN = 0.6
 """The share of the refusals allowed by `target_accept` that the step aims at. Dual averaging, for
 which such targets are quoted, errs on the same side."""
+_CUT, _CAUTIOUS_STEP = 0.6, 0.2
+"""The next step after an unstable one is at most this share of it, and at most this long. The mean
+acceptance hardly sees the tails, so tuning alone might keep the step."""
+_SMOOTH = 3.0
+"""An error in energy. Long steps that reach it in a short window will be unstable in a long run."""
 _SLOW = 0.75
 """An autocorrelation from one draw to the next, at which seven draws make one effective draw."""
 _MOVED = 2.0
@@ -42,6 +47,14 @@ class Start(NamedTuple):
     earlier: Array | None = None
 
 
+class _Caution(NamedTuple):
+    """What a tuned kernel must keep to."""
+
+    accept: float
+    largest_step: float = _LARGEST_STEP
+    is_deep: bool = False
+
+
 class Adapted(NamedTuple):
     """`statistics` (chain, iteration) are of all warm-up, with each iteration's `window`."""
 
@@ -51,10 +64,10 @@ class Adapted(NamedTuple):
     statistics: dict[str, Array]
 
 
-def short_kernel(bijector: Map, largest_step: float) -> Kernel:
+def short_kernel(bijector: Map, largest_step: float, is_smooth: bool = True) -> Kernel:
     """For a posterior near a standard normal. NUTS would go on for over half an orbit, which ends
     opposite the start: dear, and no good for the edges of a band. These go 1.8 to 3.6 radians."""
-    if largest_step >= 0.75:  # three steps make a draw only if they go far
+    if largest_step >= 0.75 and is_smooth:  # three steps make a draw only if they go far
         return Kernel(bijector, min(largest_step, 2.8 / 3), 2)
     depth = int(np.clip(math.ceil(math.log2(1.8 / largest_step + 1)), 3, FULL_DEPTH))
     span = 2.8 if depth == 3 else 3.6
@@ -66,21 +79,22 @@ def _tuned(
     kernel: Kernel,
     starts: Array,
     iterations: int,
-    accept: float,
+    caution: _Caution,
     window: int,
     workers: Workers,
 ) -> tuple[Kernel, Drawn]:
     """Refusals grow as the square of the step, and the chains pool theirs. Dual averaging would
     spend most gradients on far too small steps."""
-    step, refusals, squares, parts = kernel.step_size, 1e-12, 0.0, list[Drawn]()
+    step = min(kernel.step_size, caution.largest_step)
+    refusals, squares, parts = 1e-12, 0.0, list[Drawn]()
     for stretch in np.array_split(range(iterations), math.ceil(iterations / _BETWEEN_CHANGES)):
         depth = min(math.ceil(math.log2(1.8 / step + 1)), _LEARNING_DEPTH)
         stream, trial = (0, window, len(parts)), Kernel(kernel.map, step, depth)
         parts.append(chains.run(target, trial, starts, len(stretch), stream, workers))
         refusals += 1 - parts[-1].statistics["acceptance_rate"].mean()
         starts, squares = parts[-1].points[:, -1], squares + step**2
-        best = math.sqrt(_MARGIN * (1 - accept) * squares / refusals)
-        step = min(step * float(np.clip(best / step, *_CHANGES)), _LARGEST_STEP)
+        best = math.sqrt(_MARGIN * (1 - caution.accept) * squares / refusals)
+        step = min(step * float(np.clip(best / step, *_CHANGES)), caution.largest_step)
     return kernel._replace(step_size=step), Drawn.joined(parts)
 
 
@@ -122,7 +136,9 @@ def _windows(
             )
             usable = drawn.points[:, length // (2 if is_afar else 5) :]
         else:
-            kernel, drawn = _tuned(target, kernel, points, length, accept, number, workers)
+            kernel, drawn = _tuned(
+                target, kernel, points, length, _Caution(accept), number, workers
+            )
             usable = np.concatenate([usable, drawn.points], axis=1) if number > 1 else drawn.points
         windows.append(drawn)
         kernel, points = _relearnt(target, kernel, usable, workers), drawn.points[:, -1]
@@ -145,15 +161,15 @@ def _tried(
     kernel: Kernel,
     starts: Array,
     lengths: tuple[int, int],
-    accept: float,
-    is_deep: bool,
+    caution: _Caution,
     window: int,
     workers: Workers,
 ) -> tuple[Kernel, list[Drawn]]:
     """Two windows of these `lengths`: one tunes the step, and one runs the kernel frozen."""
-    kernel, tuned = _tuned(target, kernel, starts, lengths[0], accept, window, workers)
-    kernel = short_kernel(kernel.map, kernel.step_size)
-    if is_deep:
+    kernel, tuned = _tuned(target, kernel, starts, lengths[0], caution, window, workers)
+    is_smooth = float(abs(tuned.statistics["max_energy_error"]).max()) < _SMOOTH
+    kernel = short_kernel(kernel.map, kernel.step_size, is_smooth)
+    if caution.is_deep:
         kernel = kernel._replace(max_depth=FULL_DEPTH)
     starts, stream = tuned.points[:, -1], (0, window + 1)
     return kernel, [tuned, chains.run(target, kernel, starts, lengths[1], stream, workers)]
@@ -166,36 +182,37 @@ def adapt(
     share `tolerated` of its iterations gets a smaller step and the full depth, and one that mixes
     slowly gets the full depth. Then, or if the chains have moved on, the map is learnt again for a
     longer trial."""
-    size, accept, is_deep = len(target.may_bend), settings.target_accept, False
+    size, caution = len(target.may_bend), _Caution(settings.target_accept)
     kernel, windows = _first_kernel(start, size, settings), list[Drawn]()
     if (usable := start.earlier) is None:
         kernel, windows, usable = _windows(target, kernel, start, settings, workers)
     else:
         kernel = _relearnt(target, kernel, usable, workers)
     first = len(_WINDOWS) - len(windows)  # so that a window's number says what it was for
-    suspect = windows[LATE_WINDOWS_FROM:]
     for trial, share in enumerate(_TRIALS, 1):
         points = windows[-1].points[:, -1] if windows else start.points
         lengths = max(round(_TUNING * settings.tune), 2), max(round(share * settings.tune), 2)
         window = first + len(windows)
-        kernel, both = _tried(target, kernel, points, lengths, accept, is_deep, window, workers)
+        kernel, both = _tried(target, kernel, points, lengths, caution, window, workers)
         windows, tried = windows + both, both[-1].points[..., :size]
-        statistics, suspect = Drawn.joined([*suspect, both[-1]]).statistics, []
+        suspect = windows[max(LATE_WINDOWS_FROM - first, 0) :]
+        statistics = Drawn.joined(suspect if trial == 1 else both[1:]).statistics
         unstable, slow = is_unstable(statistics).mean() > tolerated, _mixes_slowly(tried)
         has_moved = _has_moved(usable, tried)
-        can_improve = unstable or has_moved or (slow and not is_deep)
+        can_improve = unstable or has_moved or (slow and not caution.is_deep)
         if trial == len(_TRIALS) or not can_improve or chains.groups(tried).any():
             break
         if unstable:
             # Short trees with small steps would stay out of a narrow region, and look converged.
-            accept, is_deep = max(accept, min(1 - (1 - accept) / 4, _MOST_ACCEPT)), True
+            accept = max(caution.accept, min(1 - (1 - caution.accept) / 4, _MOST_ACCEPT))
+            caution = _Caution(accept, min(_CUT * kernel.step_size, _CAUTIOUS_STEP), is_deep=True)
         if has_moved:
             usable = both[-1].points
         else:
             usable = np.concatenate([usable, Drawn.joined(both).points], axis=1)
-            is_deep = is_deep or slow
+            caution = caution._replace(is_deep=caution.is_deep or slow)
         kernel = _relearnt(target, kernel, usable, workers)
     points, statistics = Drawn.joined(windows)
     numbers = first + np.repeat(np.arange(len(windows)), [each.length for each in windows])
     statistics["window"] = np.tile(numbers, (len(points), 1))
-    return Adapted(kernel, accept, points[:, -1], statistics)
+    return Adapted(kernel, caution.accept, points[:, -1], statistics)

@@ -21,6 +21,8 @@ UNSTABLE = 10.0
 """An error in energy. A trajectory that is cut short may reach this where a long one diverges."""
 LATE_WINDOWS_FROM = 3
 """The warm-up windows from this one on have a map and a step that suit the posterior."""
+_RETRIALS_FROM = 7
+"""The first window that tries a kernel after one has failed."""
 _USUAL_PATHS, _FEWEST_PATHS = 1000, 50
 """In all, and for each chain."""
 MODE = "mode"
@@ -72,6 +74,8 @@ class Diagnostics:
     """Draws whose trajectory diverged, or had an error in energy of over 10."""
     unstable_in_warm_up: int | None = None
     """Such iterations in the late windows of warm-up."""
+    unstable_in_retrials: int = 0
+    """Those among them that came after a first kernel had failed, and been mended."""
     parts_rhat: float | None = None
     """The worst for each part's average, its latest value and its value at the spread's peak."""
     parts_ess: float | None = None
@@ -211,11 +215,12 @@ class Diagnostics:
                 "The chains cannot reach the posterior's tails. Give the scales tighter priors.",
             )
         if self.unstable is not None and self.unstable_in_warm_up is not None:
-            is_rare = self.unstable < max(1, self.tolerated_divergences * self.draws)
+            tolerated = self.tolerated_divergences * self.draws
+            counts = self.unstable, self.unstable_in_warm_up, self.unstable_in_retrials
             yield (
-                is_rare or not self.unstable_in_warm_up,
-                f"stability    {self.unstable} unstable draws, and {self.unstable_in_warm_up} late "
-                "in warm-up (not both)",
+                is_stable(*counts, tolerated),
+                f"stability    {counts[0]} unstable draws, and {counts[1]} late in warm-up"
+                + (f", {counts[2]} of them in retrials" if counts[2] else ""),
                 f"The chains keep meeting a region that is too narrow for them. {smaller}",
             )
 
@@ -352,6 +357,19 @@ def is_unstable(statistics: Mapping[str, Any]) -> np.ndarray:
     return np.asarray(statistics["diverging"] | (abs(statistics["max_energy_error"]) > UNSTABLE))
 
 
+def met_in_warm_up(warm_up: Mapping[str, Any]) -> tuple[int, int]:
+    """The unstable trajectories in the late windows, and in the retrials among them."""
+    windows = warm_up["window"][is_unstable(warm_up)]
+    return int((windows >= LATE_WINDOWS_FROM).sum()), int((windows >= _RETRIALS_FROM).sum())
+
+
+def is_stable(in_draws: int, in_warm_up: int, in_retrials: int, tolerated: float) -> bool:
+    """The verdict's line `stability`. One unstable trajectory may be a stray. A region that small
+    steps could not pass in warm-up is still there, even if the draws never came near it."""
+    limit = max(1, tolerated)
+    return (in_draws < limit or in_draws + in_warm_up == 1) and in_retrials <= limit
+
+
 def of_trajectories(
     draws: Sequence[Mapping[Any, Any]], warm_ups: Sequence[Mapping[str, Any]] = ()
 ) -> dict[str, Any]:
@@ -365,9 +383,9 @@ def of_trajectories(
     if "energy" in draws[0]:
         found["bfmi"] = min(float(az.bfmi(np.asarray(own["energy"])).min()) for own in draws)
     if warm_ups:
-        late = (is_unstable(own)[own["window"] >= LATE_WINDOWS_FROM] for own in warm_ups)
         found["unstable"] = sum(int(is_unstable(own).sum()) for own in draws)
-        found["unstable_in_warm_up"] = sum(int(own.sum()) for own in late)
+        met = map(sum, zip(*map(met_in_warm_up, warm_ups), strict=True))
+        found["unstable_in_warm_up"], found["unstable_in_retrials"] = met
     return found
 
 

@@ -41,10 +41,12 @@ class Drawn(NamedTuple):
 
 
 def thinned(drawn: Drawn, thin: int) -> Drawn:
-    """One iteration in `thin`. A divergence counts even if its own draw is not kept."""
+    """One iteration in `thin`. A divergence, or the largest error in energy, counts even if its own
+    draw is not kept."""
     kept = {name: values[:, thin - 1 :: thin] for name, values in drawn.statistics.items()}
-    diverging = drawn.statistics["diverging"]
-    kept["diverging"] = diverging.reshape(len(diverging), -1, thin).any(axis=-1)
+    for name in ("diverging", "max_energy_error"):
+        blocks = drawn.statistics[name].reshape(len(drawn.points), -1, thin)
+        kept[name] = np.take_along_axis(blocks, abs(blocks).argmax(-1, keepdims=True), -1)[..., 0]
     return Drawn(drawn.points[:, thin - 1 :: thin], kept)
 
 

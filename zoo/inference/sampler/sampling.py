@@ -115,13 +115,16 @@ def _labelled(density: Density, drawn: Drawn, adapted: Adapted | None = None) ->
     return WithinMode(density, drawn, draws, mixing(draws), adapted)
 
 
-def _longer(job: Job, found: Found, mode: int, now: WithinMode, shortfall: float) -> WithinMode:
+def _longer(
+    job: Job, found: Found, mode: int, now: WithinMode, shortfall: float, slowest: str
+) -> WithinMode:
     """After a further round, or else with the reason why there is none."""
     length, first = now.drawn.length, stopping.first_length(job.settings, job.goal)
     state = f"After {length} draws a chain, {now.mixing}"
-    reason = stopping.why_give_up(now.drawn, first, job.goal, shortfall, now.mixing.slowest)
-    if now.adapted and not job.density.graph.model.tolerated_divergences:
-        reason = reason or stopping.why_unstable(now.drawn, now.adapted.statistics)
+    reason = stopping.why_give_up(now.drawn, first, job.goal, shortfall, slowest)
+    if now.adapted and not reason:
+        tolerated = job.density.graph.model.tolerated_divergences
+        reason = stopping.why_unstable(now.drawn, now.adapted.statistics, tolerated)
     if reason:
         return replace(now, gave_up=f"{state}. Sampling stopped there, because {reason}.")
     job.progress.say(f"{state}. Going on to {(wanted := stopping.next_length(length, shortfall))}.")
@@ -132,7 +135,7 @@ def _until_enough(job: Job, found: Found, mode: int, now: WithinMode) -> WithinM
     while job.settings.in_rounds and not now.gave_up:
         if (shortfall := job.goal.shortfall(now.mixing)) <= 1:
             break
-        now = _longer(job, found, mode, now, shortfall)
+        now = _longer(job, found, mode, now, shortfall, now.mixing.slowest)
     return now
 
 
@@ -163,10 +166,10 @@ def sample(job: Job) -> Sampled:
 
 
 def extended(job: Job, sampled: Sampled, shortfall: float) -> Sampled:
-    """With about `shortfall` times as many draws in each mode that matters, if that is feasible."""
+    """For the parts' sake, with about `shortfall` times as many draws in each mode that matters."""
     found, mix = sampled
     modes = list(mix.modes)
     for place, mode in enumerate(mix.order[: mix.weighty].tolist()):
-        longer = _longer(job, found, mode, modes[place], shortfall)
+        longer = _longer(job, found, mode, modes[place], shortfall, "the split")
         modes[place] = _until_enough(job, found, mode, longer)
     return Sampled(found, replace(mix, modes=modes))

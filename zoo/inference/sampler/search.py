@@ -72,6 +72,7 @@ def _outlier_terms(density: Density) -> Array | None:
 def _from_earlier(density: Density, earlier: Array, chains: int) -> Found | None:
     """Each chain starts at its last point of finite density. Any outliers are settled anew."""
     points, earlier = [], earlier[np.arange(chains) % len(earlier)]
+    earlier = earlier[:, np.isfinite(earlier).all(axis=(0, 2))]  # some were rounded onto a bound
     for own in earlier:
         finite = (point for point in own[::-1] if np.isfinite(density(point)[0]))
         if (point := next(finite, None)) is None:

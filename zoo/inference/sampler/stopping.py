@@ -7,7 +7,7 @@ import numpy as np
 
 from zoo.inference.sampler import chains
 from zoo.inference.sampler.defaults import Settings
-from zoo.inference.sampler.diagnostics import Mixing, of_trajectories
+from zoo.inference.sampler.diagnostics import Mixing, is_stable, is_unstable, met_in_warm_up
 from zoo.inference.sampler.kernel import Drawn
 from zoo.statespace.kernels.compiled import Array
 
@@ -65,9 +65,9 @@ def why_give_up(drawn: Drawn, first: int, goal: Goal, shortfall: float, slowest:
     return ""
 
 
-def why_unstable(drawn: Drawn, warm_up: dict[str, Array]) -> str:
-    """Nothing, unless the verdict's line `stability` has failed. No later draw would undo that."""
-    found = of_trajectories([drawn.statistics], [warm_up])
-    if found["unstable"] and found["unstable_in_warm_up"]:
-        return "the chains keep meeting a region that is too narrow for them"
-    return ""
+def why_unstable(drawn: Drawn, warm_up: dict[str, Array], tolerated: float) -> str:
+    """Nothing, unless the line `stability` would fail even after the most draws, all stable."""
+    count, most = int(is_unstable(drawn.statistics).sum()), len(drawn.points) * MOST_DRAWS
+    if is_stable(count, *met_in_warm_up(warm_up), tolerated * most):
+        return ""
+    return "the chains keep meeting a region that is too narrow for them"

@@ -18,8 +18,10 @@ from zoo.inference.sampler.maps.affine import geometric_mean
 from zoo.inference.sampler.maps.bijector import Cloud, Pullback
 from zoo.statespace.kernels.compiled import Array
 
-_BOUNDS = ((-3.0, 3.0), (-1.5, 1.5), (-1.5, 1.5), (-0.7, 0.3))
-"""Of the centre and log width, in the draws' deviations, and of the skew and log tail."""
+_BOUNDS = ((-3.0, 3.0), (-1.5, 1.5), (-0.7, 0.7), (-0.7, 0.0))
+"""Of the centre and log width, in the draws' deviations, and of the skew and log tail. No tail is
+made light, and none over four times as short as the other. A stronger bend could take the edge of
+the draws for a wall, and put the mass beyond it out of the chains' reach, with no sign of that."""
 _PENALTY = 10.0
 """Against bending, in draws: each unit of misfit must pay for itself in about this many."""
 _ITERATIONS = 60

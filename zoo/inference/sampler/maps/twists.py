@@ -3,7 +3,7 @@
 Along one direction, the hub h, the posterior changes its shape. A twist lets every other direction
 follow it, in place and in width:
 
-    x = y exp(widening t) + shift . (1, t, t^2, t^3),    t = 2 asinh(h / 2)
+    x = y exp(widening t) + shift . (1, t, ..., t^4),    t = 2 asinh(h / 2)
 
 The log density's gradients are about linear in these numbers, so a regression finds them.
 """
@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from zoo.inference.sampler.maps.affine import Affine
-from zoo.inference.sampler.maps.bends import Bends
 from zoo.inference.sampler.maps.bijector import Cloud, Map, Pullback
 from zoo.statespace.kernels.compiled import Array
 
@@ -23,7 +22,8 @@ _MOST_DIRECTIONS, _DRAWS_A_DIRECTION = 100, 6
 _LEAST_GAIN, _NEGLIGIBLE = 0.03, 0.2
 """A twist must remove this share of the misfit, and this much, in draws that did not shape it."""
 _RIDGE, _MOST_WIDENING = 1e-4, 2.0
-_POWERS = np.arange(4)
+_POWERS = np.arange(5)
+"""Up to the fourth, without which a polynomial in t cannot follow a parabola in h to its tails."""
 
 
 def _t(points: Array) -> Array:
@@ -86,9 +86,9 @@ class Twist(NamedTuple):
 
 
 def _layer(twist: Twist, cloud: Cloud) -> Map:
-    """The twist, with the bend of its hub and the affine map that it leaves wanting."""
-    bend = Bends.fitted(cloud := cloud.through(twist), np.array([0]))
-    return Map((Affine.shrunk(cloud.through(bend), _RIDGE), bend, twist))
+    """The twist, with the affine map that it leaves wanting. Its hub is not bent again, since the
+    bends of several layers would multiply."""
+    return Map((Affine.shrunk(cloud.through(twist), _RIDGE), twist))
 
 
 def _best_layer(cloud: Cloud) -> Map | None:

@@ -145,6 +145,10 @@ def find_modes(
                 update(len(results))
         return results
 
+    def untried() -> list[Mode]:
+        weighty = _worth_sampling(modes)
+        return [m for m in weighty if not any(_is_same(density, m, other) for other in tried)]
+
     ascend = partial(climb, density)
     try:
         for _ in range(_MOST_ROUNDS):
@@ -158,26 +162,27 @@ def find_modes(
             for point in (np.where(np.isnan(point), best.point, point) for point in known):
                 if np.isfinite(density(point)[0]):
                     origins, hops = [*origins, best], [*hops, point]
-            for mode in _worth_sampling(modes):
-                if not any(_is_same(density, mode, other) for other in tried):
-                    tried.append(mode)
-                    start_of = partial(collapses.start_of, density, mode)
-                    found = each("collapses", start_of, list(collapses.trials(density, mode)))
-                    promising = [start for start in found if start is not None]
-                    origins, hops = origins + [mode] * len(promising), hops + promising
+            for mode in untried():
+                tried.append(mode)
+                start_of = partial(collapses.start_of, density, mode)
+                found = each("collapses", start_of, list(collapses.trials(density, mode)))
+                promising = [start for start in found if start is not None]
+                origins, hops = origins + [mode] * len(promising), hops + promising
             ends = each("hops", ascend, hops)
             modes = _merge(density, modes, list(zip(ends, origins, strict=True)))
             climbs += searches + len(hops)
             is_settled = _is_same(density, modes[0], best)
-            if is_settled and modes[0].hits >= CONVINCING_HITS:
+            if is_settled and modes[0].hits >= CONVINCING_HITS and not untried():
                 break
         if density.is_wave.any():
             with progress.waiting("Settling the outliers..."):
                 density, peak = outliers.discount(density, modes[0].point)
             modes[0] = modes[0]._replace(point=peak)
             near = [m for m in modes if modes[0].log_mass - m.log_mass < _SHARPENED_WITHIN]
-            sharp = pool.map(partial(sharpened, density), near[:_MOST_SHARPENED])
-            modes = _merge(density, list(sharp), [])
+            sharp = list(pool.map(partial(sharpened, density), near[:_MOST_SHARPENED]))
+            explored, modes = sharp[: len(_worth_sampling(modes))], _merge(density, sharp, [])
+            # Without the outliers a light mode may lead, and nothing was tried from that one.
+            is_settled = is_settled and any(_is_same(density, modes[0], m) for m in explored)
     finally:
         pool.shutdown(cancel_futures=True)
     return Search(modes, climbs, is_settled)

@@ -152,19 +152,20 @@ def weighed(
     them on only if they prove weighty."""
     if not modes[0].mixing.rhat <= USABLE_RHAT:  # the fit fails, whatever the weights
         return _mixture(modes, [Estimate(np.nan, np.nan)] * len(modes), laplace)
-    modes, finished = list(modes), {0}
-    evidence = [evidence_of(k, mode, np.inf) for k, mode in enumerate(modes)]
+    modes, finished, most_error = list(modes), {0}, np.inf
+    evidence = [evidence_of(k, mode, most_error) for k, mode in enumerate(modes)]
     while True:
         found = _mixture(modes, evidence, laplace)
-        if not (waiting := set(found.order[: found.weighty].tolist()) - finished):
-            break
-        finished.add(k := min(waiting))
-        was_usable, modes[k] = modes[k].mixing.rhat <= USABLE_RHAT, finish(k, modes[k])
-        if not (was_usable and np.isfinite(evidence[k].error)):
-            evidence[k] = evidence_of(k, modes[k], np.inf)
-    if found.errors.max() > MAX_WEIGHT_ERROR:
-        evidence = [evidence_of(k, mode, CLOSE_RACE_ERROR) for k, mode in enumerate(modes)]
-    return _mixture(modes, evidence, laplace)
+        if waiting := set(found.order[: found.weighty].tolist()) - finished:
+            finished.add(k := min(waiting))
+            was_usable, modes[k] = modes[k].mixing.rhat <= USABLE_RHAT, finish(k, modes[k])
+            if not (was_usable and np.isfinite(evidence[k].error)):
+                evidence[k] = evidence_of(k, modes[k], most_error)
+        elif found.errors.max() > MAX_WEIGHT_ERROR and most_error > CLOSE_RACE_ERROR:
+            most_error = CLOSE_RACE_ERROR
+            evidence = [evidence_of(k, mode, most_error) for k, mode in enumerate(modes)]
+        else:
+            return found
 
 
 def mixed(mixture: Mixture, settings: Settings) -> tuple[xr.Dataset, xr.Dataset]:
