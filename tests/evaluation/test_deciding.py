@@ -178,3 +178,13 @@ def test_the_sentence_says_what_both_measures_allow(lead, factors, words, why):
     assert words in sentence
     assert sentence.count(". ") == 0
     assert (why in reasons[0]) if why else not reasons
+
+
+def test_the_sentence_quotes_no_lead_that_unreliable_scores_could_overturn():
+    steady = 0.1 + 0.01 * np.cos(np.arange(50))
+    tie = dict.fromkeys("ab", Estimate(0, 0.1))
+    by_width = dict.fromkeys(bayes_factors.WIDTHS, tie)
+    evidence = bayes_factors.table_of(tie | {"a": Estimate(20, 0.1)}, by_width)
+    _, sentence = conclusion(["a", "b"], scored([7], a=steady, b=0 * steady), evidence)
+    assert "the evidence favours a over b (log Bayes factor 20), while the scores" in sentence
+    assert "LOO lead" not in sentence

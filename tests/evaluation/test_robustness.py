@@ -114,7 +114,9 @@ def test_a_stopped_run_resumes_and_a_failed_variant_is_shown(cli, tmp_path, monk
     means = table.set_index(["variant", "period", "component"])["mean"]
     winter = fit.draws().sel(tenor="3m", date=slice("2007-12", "2008-01")).mean(["sample", "date"])
     assert means["the fit", "winter", "credit"] == pytest.approx(winter.sel(component="credit"))
-    assert means["every second date", "winter", "total"] != means["the fit", "winter", "total"]
+    assert (
+        0 < abs(means["every second date", "winter", "total"] - winter.sel(component="total")) < 5
+    )
     premium = 100 * fit.panel.frame["2007-12":"2008-01"].filter(regex="cds:.*:6m").median(axis=1)
     plain = winter.sel(component="total") - premium.mean()
     assert means["benchmark", "winter", "liquidity"] == pytest.approx(plain)
@@ -137,3 +139,14 @@ def test_variants_beyond_the_time_are_listed_and_not_run():
     found = zoo.robustness(STORED_FIT, choices=["priors"], minutes=0.001, workers=1, progress=False)
     assert "No figure from priors twice as wide: not run, for lack of time." in str(found)
     assert found.ranges.empty
+
+
+def test_a_variant_whose_dates_miss_every_period_is_not_fitted(monkeypatch):
+    def thin_only(fit):
+        yield fit.but("the last dates", fit.panel.frame.iloc[-8:])
+
+    monkeypatch.setitem(variants.CHOICES, "span", ("the span", thin_only))
+    monkeypatch.setattr(refits, "problem_of", None)
+    first, *_, last = (f"{day:%Y-%m-%d}" for day in zoo.load(STORED_FIT).panel.dates[:3])
+    found = zoo.robustness(STORED_FIT, {"early": (first, last)}, choices=["span"], progress=False)
+    assert f"No figure from the last dates: {refits.UNCOVERED}." in str(found)

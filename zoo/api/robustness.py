@@ -150,7 +150,9 @@ def default_periods(fit: Fit) -> Periods:
     return {"whole sample": (dates[0].date(), dates[-1].date())}
 
 
-def _task(variant: Variant, fit: Fit, tenor: str) -> Task:
+def _task(variant: Variant, fit: Fit, tenor: str, periods: Periods) -> Task:
+    if not refits.covered(variant.panel.dates, periods, fit.panel.dates):
+        return Task(variant.name, variant.choice, result=refits.without_draws(refits.UNCOVERED))
     try:
         problem = refits.problem_of(variant, fit.settings)
     except InputError as error:
@@ -174,7 +176,7 @@ def _within(tasks: list[Task], seconds: float) -> list[Task]:
     """Every choice gets its cheapest variant before any gets a second."""
     tasks = sorted(tasks, key=lambda task: task.seconds)
     turns = [sum(t.choice == task.choice for t in tasks[:i]) for i, task in enumerate(tasks)]
-    skipped = xr.DataTree(xr.Dataset(attrs={"outcome": "not run, for lack of time"}))
+    skipped = refits.without_draws("not run, for lack of time")
     for i in sorted(range(len(tasks)), key=turns.__getitem__):
         if tasks[i].seconds <= seconds:
             seconds -= tasks[i].seconds
@@ -216,7 +218,9 @@ def plan(
         baseline = Baseline(fit._model, fit.priors, split.tenor, *edges)
         have = {other.model for other in alike.values()} - {fit.model}
         variants = variants_of(baseline, choices or list(CHOICES))
-        tasks += [_task(one, fit, split.tenor) for one in variants if one.model not in have]
+        tasks += [
+            _task(one, fit, split.tenor, periods) for one in variants if one.model not in have
+        ]
     budget = math.inf if minutes is None else 60 * minutes * runner.workers
     component = EFFECT if Claims.of(fit.tree).event else split.component
     return Plan(fit, periods, split.tenor, component, prob, _within(tasks, budget), runner)

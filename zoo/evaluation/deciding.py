@@ -83,7 +83,7 @@ def _with_figures(pair: Pair, lead_name: str) -> str:
         if factor.widths:
             low, high = (_number(pick([factor.value, *factor.widths])) for pick in (min, max))
             figures[0] += f", and {low} to {high} across the priors' widths" if low != high else ""
-    if lead := pair.lead:
+    if (lead := pair.lead) and lead.is_settled:
         figures.append(f"{lead_name} {_number(lead.value)}, standard error {_number(lead.error)}")
     return f"{pair.rival} ({'; '.join(figures)})" if figures else pair.rival
 
@@ -104,7 +104,11 @@ def _clause(pair: Pair) -> str:
         doubt = ", though the evidence cannot choose" if pair.factor else ""
         return "{model} is better at {task} than {rivals}" + doubt
     if evidence:
-        doubt = ", though {task} shows no clear winner" if pair.lead else ""
+        doubt = ""
+        if pair.lead and pair.lead.is_settled:
+            doubt = ", though {task} shows no clear winner"
+        elif pair.lead:
+            doubt = ", while the scores for {task} are too unreliable to rank them"
         return "the evidence favours {model} over {rivals}" + doubt
     if pair.lead and not pair.lead.is_settled:
         return "unreliable scores leave the order of {model} and {rivals} open"

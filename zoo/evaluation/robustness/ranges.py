@@ -65,8 +65,11 @@ def sentences(table: pd.DataFrame, component: str, rows: Rows, prob: float) -> l
     width, told = found["highest"] - found["lowest"], []
     for _, kind in width.groupby(lambda row: len(rows[row])):
         lowest, highest = found.loc[row := kind.idxmax()]
+        span = f"lies between {between(lowest, highest, 'and')}"
+        if bp(lowest) == bp(highest):
+            span = f"stays at {bp(lowest)}"
         told.append(
-            f"{_subject(component, rows[row])} lies between {between(lowest, highest, 'and')}, "
+            f"{_subject(component, rows[row])} {span}, "
             f"against the fit's own {'' if given else 'untrusted '}{100 * prob:g}% band of "
             f"{between(own.at[row, 'lower'], own.at[row, 'upper'])}"
         )

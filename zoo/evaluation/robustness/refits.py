@@ -19,6 +19,7 @@ from zoo.inference.sampler.defaults import Settings
 from zoo.inference.sampler.progress import Progress
 from zoo.inference.sampler.stopping import ONE_OF_MANY
 from zoo.inference.tasks.refit import Problem, is_usable, rough_settings
+from zoo.io.calendars import Calendar
 from zoo.io.periods import Periods, dates_of_periods, slipped
 from zoo.models import registry
 from zoo.models.base import Model
@@ -42,9 +43,12 @@ def problem_of(variant: Variant, settings: Mapping[str, Any]) -> Problem:
     return Problem(model, variant.priors, rough_settings(model, Settings(**settings)))
 
 
+def without_draws(outcome: str) -> xr.DataTree:
+    return xr.DataTree(xr.Dataset(attrs={"outcome": outcome}))
+
+
 def failure(error: Exception) -> xr.DataTree:
-    why = textwrap.shorten(str(error), 300)
-    return xr.DataTree(xr.Dataset(attrs={"outcome": f"{FAILED}: {why}"}))
+    return without_draws(f"{FAILED}: {textwrap.shorten(str(error), 300)}")
 
 
 def read_off(
@@ -80,12 +84,16 @@ def refit(problem: Problem, tenor: str) -> xr.DataTree:
         return failure(error)
 
 
-def _covered(dates: pd.DatetimeIndex, periods: Periods, tolerated: set[str]) -> Periods:
-    """Those that these dates stand for. The fit's own slips are `tolerated`."""
-    found = {}
+def covered(dates: pd.DatetimeIndex, periods: Periods, of_fit: pd.DatetimeIndex) -> Periods:
+    """Those that these dates stand for. One that slips on the fit's own dates may slip here."""
+    found, in_span = {}, dates
+    if not Calendar.of(dates).months and dates.isin(of_fit).all():
+        # Every second date stands for those between.
+        in_span = of_fit[max(of_fit.get_loc(dates[0]) - 1, 0) : of_fit.get_loc(dates[-1]) + 1]
     for name, period in periods.items():
         try:
-            if not slipped(dates, {name: period}) or name in tolerated:
+            dates_of_periods(dates, {name: period})
+            if not slipped(in_span, {name: period}) or slipped(of_fit, {name: period}):
                 found[name] = period
         except InputError:  # it has no date there
             continue
@@ -103,11 +111,10 @@ def rows_of(found: xr.DataTree, own: xr.DataTree, periods: Periods, prob: float)
         return pd.DataFrame({"verdict": found.attrs["outcome"]}, rows).reset_index()
     draws = found.to_dataset()["draws"].rename("components")
     dates = pd.DatetimeIndex(draws["date"].values)
-    slipping = {name for name, period in periods.items() if slipped(own_dates, {name: period})}
-    if not (covered := _covered(dates, periods, slipping)):
+    if not (within := covered(dates, periods, own_dates)):
         return pd.DataFrame({"verdict": UNCOVERED}, rows).reset_index()
 
-    inside, findings = dates_of_periods(dates, covered), verdict.findings_of(found)
+    inside, findings = dates_of_periods(dates, within), verdict.findings_of(found)
     summary = bands(averages.averages(draws, inside), prob)
     table = to_table(averages.with_warnings(summary, draws, inside, findings))
     marks = table.pop("warning") if "warning" in table else pd.Series("", table.index)
