@@ -15,7 +15,7 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from zoo.api import duration, study_run
+from zoo.api import duration, study_plan, study_run
 from zoo.api.briefing import Briefing
 from zoo.api.comparing import joint_labels
 from zoo.api.conclusions import Conclusion, in_brief
@@ -69,7 +69,7 @@ class Analysis:
     lacking: dict[str, str]
     benchmark: list[str]
     remarks: list[str]
-    _plan: study_run.Plan = field(repr=False)
+    _plan: study_plan.Plan = field(repr=False)
     _text: str = field(repr=False)
     _data: Panel | None = field(repr=False)
     """What was given in memory, which a study can only name as a file."""
@@ -97,7 +97,7 @@ class Analysis:
             return spelled("\n".join([*self.benchmark, *self.remarks]))
         is_briefed = self.briefing is not None and self._plan.study.periods
         answer = self.briefing if is_briefed else in_brief(self.conclusions)
-        return "\n".join([str(answer), *study_run.failures(self.errors)])
+        return "\n".join([str(answer), *study_plan.failures(self.errors)])
 
     __repr__ = __str__
 
@@ -253,7 +253,7 @@ def plan(
     text = _text(draft, request, sampler, folder)
     study = study_of(tomllib.loads(text), path)
     results = study_run.results_of(study, folder, [READINGS, ANSWER])
-    planned = study_run.plan_of(study, build_panel(study, read_once), keep_going=True)
+    planned = study_plan.plan_of(study, build_panel(study, read_once), keep_going=True)
     doubts = [doubt for graph in planned.graphs.values() for doubt in graph.model.panel.doubts]
     lines = dict.fromkeys(f"{doubt.text} {doubt.cure}" for doubt in doubts)
     if found := [line for line in lines if line not in remarks]:

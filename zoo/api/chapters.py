@@ -12,7 +12,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from zoo.api import band_tests
-from zoo.api.result import Fit, average_levels, marked_intervals, paper_events, tenor_if_known
+from zoo.api.intervals import average_levels, marked_intervals
+from zoo.api.readouts import paper_events
+from zoo.api.result import Fit, tenor_if_known
 from zoo.inference.priors import Priors, error_priors, load_priors
 from zoo.inference.restoring import record_of
 from zoo.io.periods import Periods
@@ -117,7 +119,7 @@ def chapter_of(
 ) -> Chapter:
     """It only shows the fit's verdict, and adds nothing to it."""
     about = registry.describe(fit.model) if fit.model in registry.names() else {}
-    windows = paper_events(fit) if events is None else events
+    windows = paper_events(fit.model, fit.panel) if events is None else events
     strips = " and ".join(["events"] * bool(windows) + ["periods"] * bool(periods))
     marked = f" Grey strips are {strips}." if strips else ""
     answer = fit.answer(tenor_if_known(fit, tenor), prob=prob)
@@ -126,7 +128,7 @@ def chapter_of(
         fit,
         ". ".join(filter(None, [fit.model, about.get("summary"), about.get("paper")])),
         answer,
-        average_levels(fit, prob),
+        average_levels(fit.shares(prob=prob)),
         picture(
             lambda: fit.plot_bands(prob=prob, events=windows, periods=periods),
             f"Posterior medians and {100 * prob:g}% bands. The black line is the data.{marked}",

@@ -1,4 +1,4 @@
-"""The work behind `Fit.periods` and `Fit.regress`."""
+"""The work behind `Fit.events`, `Fit.periods` and `Fit.regress`."""
 
 import warnings
 
@@ -10,17 +10,30 @@ from zoo.inference.contents import panel_of
 from zoo.inference.restoring import record_of
 from zoo.io.panel import Panel
 from zoo.io.periods import Periods, When, dates_of_periods, dates_within, slipped
+from zoo.models import registry
 from zoo.summaries import periods as averages
 from zoo.summaries import regression
 from zoo.summaries.bands import labelled, only_identified
 from zoo.summaries.findings import SAMPLER, Finding
 from zoo.summaries.labelling import labels_of
+from zoo.summaries.tables import Window
 from zoo.support.errors import InputError, ZooWarning, unknown
 
 
 def net_of(tree: xr.DataTree) -> list[str]:
     """The parts that are in no share's denominator."""
     return record_of(tree, "distortions") + ["constant"] * bool(tree.attrs["base_period"])
+
+
+def paper_events(model: str, panel: Panel) -> dict[str, Window]:
+    """Those that lie within the sample, and span one of its dates at least."""
+    events = registry.model_class(model).events if model in registry.names() else {}
+    dates = panel.dates.strftime("%Y-%m-%d")
+    return {
+        name: (start, end)
+        for name, (start, end) in events.items()
+        if dates[0] <= start and end <= dates[-1] and ((start < dates) & (dates <= end)).any()
+    }
 
 
 def period_table(

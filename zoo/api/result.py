@@ -21,17 +21,15 @@ from zoo.inference.tasks.runner import runner_of
 from zoo.io.panel import Panel
 from zoo.io.periods import Periods, When, dates_within
 from zoo.io.read import Data, read
-from zoo.models import registry
 from zoo.models.base import Model
 from zoo.models.options import option_values, output_options
-from zoo.report.labels import with_marks
 from zoo.summaries import answer as answers
 from zoo.summaries import labelling, quantities, tables, verdict
-from zoo.summaries.bands import bands, check_prob, labelled, to_table
+from zoo.summaries.bands import bands, check_prob, labelled
 from zoo.summaries.findings import SAMPLER, Finding
 from zoo.summaries.labelling import labels_of, withheld
 from zoo.summaries.quantities import COMPONENTS
-from zoo.summaries.readings import NO, interval_table
+from zoo.summaries.readings import NO
 from zoo.summaries.split import split_of
 from zoo.support.errors import InputError, VerdictWarning, ZooWarning, unknown
 from zoo.support.files import PathLike
@@ -236,7 +234,7 @@ class Fit:
 
         By default, the windows of the model's paper that lie within the sample.
         """
-        windows = paper_events(self) if windows is None else windows
+        windows = readouts.paper_events(self.model, self.panel) if windows is None else windows
         table = tables.events(self.draws(of), windows, prob)
         if not self._has_mean(of):
             table = table.assign(mean=table["mean"].where(False))
@@ -511,10 +509,11 @@ class Fit:
         return f"{in_words(self)}\n{self.diagnostics.brief}"
 
     def _repr_html_(self) -> str:
+        from zoo.api.intervals import average_levels
         from zoo.report.cells import flags
         from zoo.report.html import render
 
-        shown = {"answer": self.answer(), "levels": average_levels(self, 0.9)}
+        shown = {"answer": self.answer(), "levels": average_levels(self.shares())}
         return render("fit", fit=self, flags=flags(labels_of(self.tree)), **shown)
 
 
@@ -552,35 +551,3 @@ def tenor_if_known(fit: Fit, tenor: str | None) -> str | None:
     with suppress(InputError):
         return split_of(fit.tree, tenor=tenor).tenor
     return None
-
-
-def paper_events(fit: Fit) -> dict[str, tables.Window]:
-    """Those that lie within the sample, and span one of its dates at least."""
-    events = registry.model_class(fit.model).events if fit.model in registry.names() else {}
-    dates = fit.panel.dates.strftime("%Y-%m-%d")
-    return {
-        name: (start, end)
-        for name, (start, end) in events.items()
-        if dates[0] <= start and end <= dates[-1] and ((start < dates) & (dates <= end)).any()
-    }
-
-
-def average_levels(fit: Fit, prob: float) -> pd.DataFrame:
-    """Every component's average by tenor, as text."""
-    levels = fit.shares(prob=prob).sel(measure="level")
-    present = (levels["lower"].fillna(0) != 0) | (levels["upper"].fillna(0) != 0)
-    return marked_intervals(levels.sel(component=present.any("tenor")), "tenor")
-
-
-def marked_intervals(summary: xr.Dataset, rows: str) -> pd.DataFrame:
-    """A summary by `rows` and component as text, with a `warning` that names any withheld parts."""
-    table, cells = interval_table(summary, rows, "component"), to_table(summary)
-    cells = with_marks(cells[cells["component"] != "total"], summary.attrs)
-    if "warning" not in cells:
-        return table
-    said = {}
-    for row, own in cells.groupby(rows):
-        parts = own.groupby("warning")["component"].agg(", ".join)
-        named = [f"{names}: {mark}" for mark, names in parts.items() if mark]
-        said[row] = parts.index[0] if len(parts) == 1 else ". ".join(named)
-    return table.assign(warning=table[rows].map(said))

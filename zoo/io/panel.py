@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from zoo.io.calendars import Calendar
 from zoo.io.markets import market_of
-from zoo.io.series import Series, parse_series, pattern
-from zoo.support.errors import InputError
+from zoo.io.series import ROLES, Series, parse_series, pattern
+from zoo.support.errors import InputError, unknown
 from zoo.support.spreadsheets import csv_text
 
 NEARLY_ALL = 0.9
@@ -84,6 +84,8 @@ class Panel:
 
     def require(self, role: str, purpose: str) -> list[Series]:
         """`series`, or an error that says what is missing and what it is needed for."""
+        if role not in ROLES:
+            raise unknown("role", role, ROLES)
         if found := self.series(role):
             return found
         shown = ", ".join(self.frame.columns[:6]) + (", ..." if self.frame.shape[1] > 6 else "")
@@ -130,7 +132,7 @@ class Panel:
 
 def csv_lines(panel: Panel) -> Iterator[str]:
     """As pandas writes them, but several times as fast, and with one line in memory."""
-    yield csv_text(panel.frame.iloc[:0].reset_index())
+    yield csv_text(pd.DataFrame(columns=["date", *panel.frame.columns]))
     days = panel.dates.strftime("%Y-%m-%d")
     for day, row in zip(days, panel.frame.to_numpy(float), strict=True):
         yield ",".join([day, *map(repr, row.tolist())]).replace("nan", "") + "\n"

@@ -18,7 +18,7 @@ from zoo.io.panel import Panel
 from zoo.models import vocabulary as v
 from zoo.models.afns import data, lower_bound, outputs, settings, yields
 from zoo.models.afns.curves import Curves, Regime
-from zoo.models.afns.scenario import scenario
+from zoo.models.afns.scenario import scenario as paper_scenario
 from zoo.models.base import Model, Output, Parameters, PolicyEffect, Scenario, Tensor
 from zoo.statespace.linear import LinearSystem
 
@@ -100,7 +100,9 @@ class Afns3(Model):
         """Section 3.1: y = A + B X + noise, and the exact transition of X between dates."""
         curves = self.record.curves
         constants, weights = short_rate_table(curves, self.short_rates(p))
-        first = Regime(*self.real_dynamics(p), *self.pricing_dynamics(p), constants)
+        K, drift, volatility = self.real_dynamics(p)
+        decay, pricing_drift = self.pricing_dynamics(p)
+        first = Regime(K, drift, volatility, decay, pricing_drift, constants)
         regimes = kept_stack(p, self.regimes(p, first), weights)
         # Unlike the paper, we do not impose stationarity, and so start from priors around typical.
         X = v.mean_reverting_block(
@@ -157,7 +159,7 @@ class Afns3(Model):
 
     @classmethod
     def scenario(cls, periods: int, rng: np.random.Generator) -> Scenario:
-        return scenario(periods, cls.factors, with_break=issubclass(cls, Afns6Regime))
+        return paper_scenario(periods, cls.factors, with_break=issubclass(cls, Afns6Regime))
 
 
 class Afns6(Afns3):
@@ -208,7 +210,7 @@ class Afns6(Afns3):
     headline = "liquidity"
     advice: ClassVar = {
         "negative credit": "Check the convention of the reference bonds.",
-        "offsetting parts": "Add bank bonds near this tenor.",
+        "offsetting parts": "Add bank bonds near this tenor, if the panel has none.",
     }
 
     def reservations(self) -> dict[str, str]:
@@ -216,7 +218,7 @@ class Afns6(Afns3):
         return {}
 
     def is_narrow_under_stress(self) -> bool:
-        return self.options.errors == "paper"
+        return self.options.errors == "paper"  # an option that every model has
 
     def policy_effect(self, paths: xr.Dataset) -> PolicyEffect | None:
         return outputs.policy_effect(self.record, paths)
