@@ -49,6 +49,12 @@ def test_a_loaded_model_is_fitted_and_its_fit_runs_no_code(cli, code):
     assert "mine" not in registry.names()
 
 
+def test_load_after_the_command_is_told_its_place(cli, code):
+    for flag in (["--load", code], [f"--load={code}"]):
+        done = cli("list", *flag)
+        assert (done.code, "`zoo --load FILE.py list ...`" in done.err) == (2, True), done.err
+
+
 def test_another_process_gets_the_class_without_its_file(code):
     registry.load_file(code)
     kind = registry.model_class("mine")

@@ -1,6 +1,7 @@
 """What `Model` gives every model: its record, its options and its outputs."""
 
 import json
+import operator
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,6 +73,17 @@ def test_a_model_that_takes_no_data_is_told_so():
 
     zoo.register(Mine)
     with pytest.raises(zoo.InputError, match=r"test-level: its `__init__` took no data.*observe"):
+        zoo.build(Mine.name, spreads())
+
+
+@pytest.mark.parametrize("combined", [operator.mul, operator.add, lambda p, data: data / p])
+def test_data_combined_with_a_bare_parameter_is_told_the_line_and_the_cure(combined):
+    class Mine(LocalLevel):
+        def system(self, p):
+            return combined(p("noise"), self.total)
+
+    zoo.register(Mine)
+    with pytest.raises(zoo.InputError, match=r"test_base.py, line \d+: .*`parameter\(p, NAME\) "):
         zoo.build(Mine.name, spreads())
 
 

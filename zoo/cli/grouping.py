@@ -4,6 +4,8 @@ from typing import Any
 
 from typer.core import TyperGroup
 
+from zoo.support.errors import InputError
+
 GROUPS = {
     "Start here": ("analyse", "demo"),
     "Prepare data": ("data", "init", "fetch", "simulate"),
@@ -20,6 +22,13 @@ _WHOLE_SENTENCE = 200
 
 
 class ByTask(TyperGroup):
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        if any(argument.split("=")[0] == "--load" for argument in args):
+            raise InputError(
+                f"--load comes before the command: `zoo --load FILE.py {args[0]} ...`."
+            )
+        return super().resolve_command(ctx, args)
+
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands))
         for title, names in GROUPS.items():

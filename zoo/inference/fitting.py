@@ -1,6 +1,5 @@
 """From a model's name and a panel to a finished fit."""
 
-import copy
 import json
 import time
 from collections.abc import Callable, Mapping
@@ -40,7 +39,7 @@ from zoo.inference.sampler.stopping import FULL, Goal
 from zoo.inference.tasks import fingerprint
 from zoo.inference.upgrade import FORMAT_VERSION
 from zoo.models import identification
-from zoo.models.base import Model
+from zoo.models.base import Model, changed
 from zoo.models.options import option_values
 from zoo.models.stress import stressed_dates
 from zoo.support import packing
@@ -83,8 +82,8 @@ def check_identified(model: Model) -> None:
 def _checkpoint(
     graph: Graph, settings: Settings, any_seed: bool, is_warm: bool, goal: Goal
 ) -> Checkpoint:
-    model = copy.copy(graph.model)
-    model.outlier_terms = None  # they are settled in the run, and are part of its state
+    # The outliers are settled in the run, and are part of its state.
+    model = changed(graph.model, outlier_terms=None)
 
     def name() -> str:
         own = replace(settings, cores=1, seed=0 if any_seed else settings.seed)

@@ -1,7 +1,6 @@
 """Build a model's PyMC graph from its priors, and evaluate its system at given parameters."""
 
 from collections.abc import Mapping
-from copy import copy
 from functools import partial
 from typing import Any
 
@@ -17,13 +16,14 @@ from zoo.inference.functions import interpret_function, observations
 from zoo.inference.priors import Prior, Priors, entry_labels
 from zoo.inference.robust_errors import OUTLIER_TERMS, with_robust_errors
 from zoo.inference.transforms import Softplus
-from zoo.models.base import Model, Tensor
+from zoo.models import registry
+from zoo.models.base import Model, Tensor, changed
 from zoo.models.options import asks_for_robust_errors
 from zoo.statespace.kernels.compiled import Array
 from zoo.statespace.linear import LinearSystem
 from zoo.statespace.sampled_path import continued_path, sampled_path
 from zoo.statespace.system import StateSpace, filled_and_mask, observe
-from zoo.support.errors import InputError, unknown
+from zoo.support.errors import InputError, in_users_code, unknown
 
 OBSERVED = "y"
 SAMPLED_STATES = "sampled_states"
@@ -49,7 +49,7 @@ class Graph:
             **model.coords,
         }
         with pm.Model(coords=self.coords, model=None) as self.pymc:
-            self.system = model.system(self)
+            self.system = _system_of(model, self)
             self.is_linear = isinstance(self.system, LinearSystem)  # its likelihood is then exact
             if asks_for_robust_errors(model.options):
                 self.system = with_robust_errors(self, self.system)
@@ -70,8 +70,7 @@ class Graph:
         A blank cell keeps the term that it had, by which a refit scores the value held out.
         """
         terms = np.where(self.model.observed.isnull(), self.model.outlier_cells(), terms)
-        self.model = copy(self.model)
-        self.model.outlier_terms = self.model.observed.copy(data=terms)
+        self.model = changed(self.model, outlier_terms=self.model.observed.copy(data=terms))
         self.pymc[OUTLIER_TERMS].set_value(terms)
 
     def _prior(self, name: str) -> Prior:
@@ -175,6 +174,19 @@ class Graph:
     def sampled(self) -> list[str]:
         """The names of the parameters that are not fixed."""
         return [name for name, value in self.parameters.items() if not isinstance(value, Constant)]
+
+
+def _system_of(model: Model, p: Graph) -> StateSpace:
+    try:
+        return model.system(p)
+    except ValueError as error:
+        if isinstance(error, InputError) or registry.is_built_in(model.name):
+            raise
+        # The usual slip, of which xarray says only that some dimensions do not match.
+        raise InputError(
+            f"{in_users_code(error, model.system.__code__.co_filename)}. If that line combines "
+            "data with `p(NAME)`, write `parameter(p, NAME) * data`, with the parameter first."
+        ) from error
 
 
 def _check_cells(

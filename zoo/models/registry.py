@@ -2,7 +2,6 @@
 
 import runpy
 import sys
-import traceback
 import warnings
 from collections.abc import Mapping
 from functools import cache
@@ -14,7 +13,7 @@ from typing import Any
 from zoo.io.panel import Panel
 from zoo.models.base import Model
 from zoo.models.options import parse_options
-from zoo.support.errors import InputError, ZooWarning, unknown
+from zoo.support.errors import InputError, ZooWarning, in_users_code, unknown
 from zoo.support.files import bundled, read_toml
 from zoo.support.spelling import shows_flags
 
@@ -53,10 +52,7 @@ def load_file(path: Path) -> None:
     try:
         runpy.run_path(str(path))
     except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
-        place = f"{path}{lines[-1]}" if lines else path
-        raise InputError(f"{place}: {type(error).__name__}: {error}") from error
+        raise InputError(in_users_code(error, str(path))) from error
     added = [model for name, model in _registered.items() if model is not before.get(name)]
     if not added:
         raise InputError(f"{path}: it registers no model. Put @zoo.register above the class.")

@@ -1,5 +1,6 @@
 """The error and the warning that users see."""
 
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -33,3 +34,11 @@ def unknown(kind: str, name: str, known: Iterable[str], place: str = "") -> Inpu
     return InputError(
         f"{place}{': ' if place else ''}unknown {kind} '{name}'.{suggestion} {listing}"
     )
+
+
+def in_users_code(error: Exception, file: str) -> str:
+    """What was raised, after the last line of this file that it came through."""
+    frames = traceback.extract_tb(error.__traceback__)
+    lines = [frame.lineno for frame in frames if frame.filename == file]
+    place = f"{file}, line {lines[-1]}" if lines else file
+    return f"{place}: {type(error).__name__}: {error}"
