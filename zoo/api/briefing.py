@@ -70,7 +70,7 @@ class Briefing:
     sheets: dict[str, pd.DataFrame] = field(repr=False)
 
     def __str__(self) -> str:
-        title = self.title + " (SIMULATED data)" * self.simulated
+        title = f"{self.title} (SIMULATED data)" if self.simulated else self.title
         parts = [[title], self.answer, self.firmness, self.outside, self.assumptions]
         return "\n\n".join("\n".join(part) for part in parts if part)
 
@@ -109,7 +109,9 @@ def _rows(fit: Fit, periods: Periods, answer: Answer, table: xr.Dataset) -> list
 
 def _parts(answer: Answer, rows: Sequence[Row]) -> list[str]:
     """The headline, its companion, and any other part that rounds to something."""
-    first = [EFFECT] * (answer.headline == EFFECT) + [answer.component, answer.companion]
+    first = [answer.component, answer.companion]
+    if answer.headline == EFFECT:
+        first.insert(0, EFFECT)
     sizes = pd.concat([row.levels["mean"].abs() for row in rows], axis=1).max(axis=1)
     others = [part for part in sizes.index[sizes >= 0.5] if part != "total"]
     return list(dict.fromkeys(filter(None, [*first, *others])))
@@ -171,9 +173,9 @@ def _on_outside(fit: Fit, data: Data, answer: Answer) -> tuple[list[str], xr.Dat
             f"A rise in “{name}” from its lowest to its highest value goes with a change in {part} "
             f"of {bp(mean)} ({between(lower, upper)}), {verdict}."
         )
-    return said + [
-        "These estimates include dates whose split is not trusted."
-    ] * is_doubtful, slopes
+    if is_doubtful:
+        said.append("These estimates include dates whose split is not trusted.")
+    return said, slopes
 
 
 def _assumptions(fit: Fit, answer: Answer, periods: Periods) -> list[str]:
@@ -233,7 +235,9 @@ def _chart(fit: Fit, answer: Answer, parts: Sequence[str], question: Question) -
 
     what = "The effect" if is_effect else "Each part"
     caption = f"{what}, with its {100 * question.prob:g}% band."
-    drawn = picture(draw, caption + " Grey strips are the periods." * bool(question.periods))
+    if question.periods:
+        caption += " Grey strips are the periods."
+    drawn = picture(draw, caption)
     return drawn if drawn.address else Picture("", "The chart could not be drawn.")
 
 
@@ -261,7 +265,8 @@ def briefing_of(fit: Fit, question: Question, robustness: Robustness | None = No
 
     header = ["Period", capitalised(whole_of(answer.spread))]
     header += [capitalised(part_in_words(part).removeprefix("the ")) for part in parts]
-    header += [f"Share of {part_in_words(headline)}"] * (headline != EFFECT)
+    if headline != EFFECT:
+        header.append(f"Share of {part_in_words(headline)}")
     cells = [period_words.cells(row, parts) for row in rows[:_MOST_ROWS]]
     note = f"Averages, with {100 * prob:g}% bands below them."
     if robustness is not None:

@@ -120,7 +120,9 @@ def chapter_of(
     """It only shows the fit's verdict, and adds nothing to it."""
     about = registry.describe(fit.model) if fit.model in registry.names() else {}
     windows = paper_events(fit.model, fit.panel) if events is None else events
-    strips = " and ".join(["events"] * bool(windows) + ["periods"] * bool(periods))
+    strips = " and ".join(
+        k for k, given in {"events": windows, "periods": periods}.items() if given
+    )
     marked = f" Grey strips are {strips}." if strips else ""
     answer = fit.answer(tenor_if_known(fit, tenor), prob=prob)
     chapter = Chapter(

@@ -89,7 +89,8 @@ def draft_study(
     if inside is not None:  # so that no figure of a frozen feed is shown, even before a fit
         inside = without_stale_tails(inside, inside.frame.columns.tolist())
     head = [comment(_HEAD), f"format = {FORMAT_VERSION}", ""]
-    head += [comment(f"This cannot run yet. {missing}")] * bool(missing)
+    if missing:
+        head.append(comment(f"This cannot run yet. {missing}"))
     head += [*toml_lines({"models": models}), *_others(support, models), ""]
     text = "\n".join([*head, rest.format(span=span), tables])
     return Draft(text, models, missing, support, inside, left_out)
@@ -135,8 +136,8 @@ def _choose(
     days = f"start = {lead.start:%Y-%m-%d}", f"end = {lead.end:%Y-%m-%d}"
     # An open end lets the same study take in newer downloads.
     lines = [
-        "# " * (day in all_dates[[0, -1]]) + x
-        for day, x in zip((lead.start, lead.end), days, strict=True)
+        f"# {line}" if day in all_dates[[0, -1]] else line
+        for day, line in zip((lead.start, lead.end), days, strict=True)
     ]
     span = [comment(f"On these dates, every role of {lead.model} has data."), *lines, ""]
     return list(chosen.values()), "\n".join(span), ""
@@ -173,7 +174,7 @@ def on_columns(guesses: Sequence[Guess], listing: str) -> list[str]:
         left.append(f"Also left out: {more} more columns, which {listing} lists.")
     if any(guess.doubt == NO_MARKET for guess in doubted):
         left.append('To give all columns one market, add its currency, as in --as "*=usd".')
-    return [f"Check these guesses: it reads {', '.join(taken)}."] * bool(taken) + left
+    return [f"Check these guesses: it reads {', '.join(taken)}.", *left] if taken else left
 
 
 def on_spreads(panel: Panel | None) -> list[str]:

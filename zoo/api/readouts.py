@@ -22,7 +22,8 @@ from zoo.support.errors import InputError, ZooWarning, unknown
 
 def net_of(tree: xr.DataTree) -> list[str]:
     """The parts that are in no share's denominator."""
-    return record_of(tree, "distortions") + ["constant"] * bool(tree.attrs["base_period"])
+    distortions = record_of(tree, "distortions")
+    return [*distortions, "constant"] if tree.attrs["base_period"] else distortions
 
 
 def paper_events(model: str, panel: Panel) -> dict[str, Window]:

@@ -90,7 +90,8 @@ class Robustness:
 
     def __str__(self) -> str:
         table = self.table[self.table["component"] == self.component]
-        lines = ["These are SIMULATED data."] * bool(table.attrs["simulated"]) + self.sentences
+        lines = ["These are SIMULATED data."] if table.attrs["simulated"] else []
+        lines += self.sentences
         plain = table[(table["choice"] == ranges.BENCHMARK) & table["period"].isin(self.periods)]
         if len(plain := plain.dropna(subset="mean")):
             figures = (
@@ -140,7 +141,7 @@ class Plan:
         left = [task.seconds for task in self.tasks if task.call and task.key not in done]
         wait = max([sum(left) / self.runner.workers, *left])
         text = f"Refitting under {count} other choices, of which {len(done)} are already stored."
-        return text + f" That will take roughly {duration.in_words(wait)}." * bool(left)
+        return f"{text} That will take roughly {duration.in_words(wait)}." if left else text
 
 
 def default_periods(fit: Fit) -> Periods:

@@ -119,7 +119,9 @@ def beside_real_time(
         "data up to then, and filtered in between."
     )
     wait = duration.in_words(whole * sum(left) / runner.workers)
-    runner.progress.say(method + f" {len(left)} refits will take roughly {wait}." * bool(left))
+    runner.progress.say(
+        f"{method} {len(left)} refits will take roughly {wait}." if left else method
+    )
     found, marks = real_time.joined(runner.stored("Refits", calls), spans, smoothed)
     both = _beside(tree, found, smoothed, "real-time")
     if (marks != "").any():

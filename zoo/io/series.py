@@ -122,7 +122,7 @@ def parse_series(column: str) -> Series | None:
     if role == "proxy" and len(parts) == 2 and parts[0] in PROXY_FACTORS and parts[1]:
         return Series(role, name=":".join(parts))
     if len(parts) != pattern(role).count(":") or not all(parts):
-        others = ", proxy:credit:NAME or proxy:liquidity:NAME" * (role == "proxy")
+        others = ", proxy:credit:NAME or proxy:liquidity:NAME" if role == "proxy" else ""
         raise ValueError(f"a {role} column is named {pattern(role)}{others}. Rename it")
     if role == "proxy":
         return Series(role, name=parts[0])

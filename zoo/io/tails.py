@@ -49,7 +49,7 @@ def without_stale_tails(panel: Panel, columns: list[str]) -> Panel:
     for name, day in frozen.items():
         frame.loc[frame.index > day, name] = np.nan
     named = [f"{panel.header(name)} since {day:%Y-%m-%d}" for name, day in frozen.items()]
-    more = f", and {len(named) - _SHOWN} more series" * (len(named) > _SHOWN)
+    more = f", and {len(named) - _SHOWN} more series" if len(named) > _SHOWN else ""
     count = panel.frame.count().sum() - frame.count().sum()
     text = (
         f"The data are stale, with no change in {', '.join(named[:_SHOWN])}{more}. The {count} "

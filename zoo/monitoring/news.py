@@ -67,7 +67,7 @@ class News:
         lines = []
         for source, rows in self.table["bp"].groupby("source", sort=False):
             error = np.hypot(self.previous.error, self.latest.error)
-            aside = f"with a Monte Carlo error of {error:.2f}" * (source == PARAMETERS)
+            aside = f"with a Monte Carlo error of {error:.2f}" if source == PARAMETERS else ""
             lines.append((str(source), rows.sum(), aside))
             if source == NEW_DATA:
                 own = self.table.loc[NEW_DATA].sort_values("bp", key=abs, ascending=False)

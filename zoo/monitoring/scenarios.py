@@ -134,7 +134,7 @@ def _check_taken(fitted: Model, given: pd.DataFrame, longer: Model, y: Array, at
                 raise InputError(f"{place}: {own[j]} and {quoted[j]} are one series. Keep one.")
             for day in values.dropna().index.difference(dates[usable[:, j]]):
                 others = [c for c in fitted.used if c not in (*own, *quoted)]
-                instead = f", or give {own[j]} instead" * (own[j] != name)
+                instead = f", or give {own[j]} instead" if own[j] != name else ""
                 raise InputError(
                     f"{place}: {fitted.name} cannot use the value of {day:%Y-%m-%d} alone. Add "
                     f"what goes with it on that date, from {listed(others)}{instead}."

@@ -170,7 +170,7 @@ def _on_missing_reading(old: Model, model: Model) -> Doubt | None:
         name for name in dict.fromkeys(model.used) if pd.isna(model.panel.frame.at[last, name])
     ]
     lacking = [name for name in blank if name.endswith(f":{tenor}")] or blank
-    why = f", which lacks {listed(map(model.panel.header, lacking))}" * bool(lacking)
+    why = f", which lacks {listed(map(model.panel.header, lacking))}" if lacking else ""
     text = (
         f"There is no {tenor} reading for {last:%Y-%m-%d}{why}. The latest value is that of "
         f"{latest:%Y-%m-%d}."

@@ -246,7 +246,7 @@ def plot_fits(summaries: Mapping[str, xr.Dataset], annotations: Annotations) -> 
         said = [
             *flags(band.attrs),
             on_base(band.attrs),
-            "dotted: not trusted" * int(doubtful.any()),
+            "dotted: not trusted" if doubtful.any() else "",
         ]
         label = "\n".join(filter(None, [f" {plain(name)}", *said]))
         axis.fill_between(x, sound["lower"], sound["upper"], color=colour, alpha=0.22, lw=0)
@@ -317,7 +317,9 @@ def plot_coverage(panel: Panel) -> Figure:
     axis.set_ylim(frame.shape[1] - 0.5, -0.5)
     axis.spines[["top", "right"]].set_visible(False)
     _date_ticks(axis)
-    axis.set_title("data coverage" + " [SIMULATED DATA]" * panel.simulated, loc="left")
+    axis.set_title(
+        "data coverage [SIMULATED DATA]" if panel.simulated else "data coverage", loc="left"
+    )
     return figure
 
 

@@ -51,7 +51,7 @@ def between(lower: float, upper: float, word: str = "to") -> str:
 
 
 def counted_as(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def capitalised(text: str) -> str:

@@ -64,7 +64,7 @@ class Adapted(NamedTuple):
     statistics: dict[str, Array]
 
 
-def short_kernel(bijector: Map, largest_step: float, is_smooth: bool = True) -> Kernel:
+def short_kernel(bijector: Map, largest_step: float, is_smooth: bool) -> Kernel:
     """For a posterior near a standard normal. NUTS would go on for over half an orbit, which ends
     opposite the start: dear, and no good for the edges of a band. These go 1.8 to 3.6 radians."""
     if largest_step >= 0.75 and is_smooth:  # three steps make a draw only if they go far
@@ -195,8 +195,9 @@ def adapt(
         window = first + len(windows)
         kernel, both = _tried(target, kernel, points, lengths, caution, window, workers)
         windows, tried = windows + both, both[-1].points[..., :size]
-        suspect = windows[max(LATE_WINDOWS_FROM - first, 0) :]
-        statistics = Drawn.joined(suspect if trial == 1 else both[1:]).statistics
+        # The first kernel also answers for the late windows that led to it.
+        suspect = windows[max(LATE_WINDOWS_FROM - first, 0) :] if trial == 1 else both[1:]
+        statistics = Drawn.joined(suspect).statistics
         unstable, slow = is_unstable(statistics).mean() > tolerated, _mixes_slowly(tried)
         has_moved = _has_moved(usable, tried)
         can_improve = unstable or has_moved or (slow and not caution.is_deep)

@@ -384,8 +384,9 @@ def of_trajectories(
         found["bfmi"] = min(float(az.bfmi(np.asarray(own["energy"])).min()) for own in draws)
     if warm_ups:
         found["unstable"] = sum(int(is_unstable(own).sum()) for own in draws)
-        met = map(sum, zip(*map(met_in_warm_up, warm_ups), strict=True))
-        found["unstable_in_warm_up"], found["unstable_in_retrials"] = met
+        met = [met_in_warm_up(own) for own in warm_ups]
+        found["unstable_in_warm_up"] = sum(late for late, _ in met)
+        found["unstable_in_retrials"] = sum(in_retrials for _, in_retrials in met)
     return found
 
 

@@ -39,7 +39,8 @@ class Guess:
     @property
     def series(self) -> str:
         """Its name in the panel, with capitals for what is not known, as in `cds:ubs:TENOR`."""
-        form = pattern(self.role) if self.role else f"ROLE:{'NAME:' * bool(self.name)}TENOR"
+        without_role = "ROLE:NAME:TENOR" if self.name else "ROLE:TENOR"
+        form = pattern(self.role) if self.role else without_role
         tenor = canonical_tenor(self.tenor, self.role) if self.tenor else "TENOR"
         parts = {"NAME": self.name or "NAME", "TENOR": "{tenor}" if self.is_curve else tenor}
         return ":".join(parts.get(part, part) for part in form.split(":"))

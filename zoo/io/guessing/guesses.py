@@ -112,7 +112,9 @@ def _curve(text: Wording, others: list[Wording], frame: pd.DataFrame) -> Guess:
     name = parse("government zero 1y") if any(o.code for o in others) else parse("1y")
     guess, said = guess_of(replace(text, name=name, around=text.around[-2:]), [])
     market = next((o.code.market for o in others if o.code), guess.market)
-    doubt = guess.doubt or "It may not be a government's curve." * ("treasury" not in guess.role)
+    doubt = guess.doubt
+    if not doubt and "treasury" not in guess.role:
+        doubt = "It may not be a government's curve."
     guess = Guess((text.file,), text.column, "treasury", issuer=guess.issuer, is_curve=True)
     guess = guess.because("These are a Svensson curve's parameters.", unit="percent", doubt=doubt)
     guess = replace(guess, market=market or said.one("usual market"))

@@ -59,7 +59,8 @@ def with_units(guesses: list[Guess], texts: list[Wording], frame: pd.DataFrame) 
             doubt = f"With a median of {usual:.3g}, it may be in percent or in basis points."
             guess = guess.doubting("" if guess.unit else doubt)
         elif not guess.unit:
-            guess = guess.doubting("No word says if it is in percent." * (guess.role == "edf"))
+            if guess.role == "edf":
+                guess = guess.doubting("No word says if it is in percent.")
             guess = replace(guess, unit="percent")
         scale = PERCENT_PER[guess.unit or "percent"]
         if median * scale > _LARGEST_MEDIAN[guess.role]:
@@ -150,7 +151,9 @@ def with_convention(guess: Guess, text: Wording, said: Said, is_simulated: bool)
         if not is_par:
             fitting = ("act360", "act365", "continuous", "annual")
         if role not in RATE_ROLES or stated not in fitting or (is_zero and role == "swap"):
-            guess = replace(guess, convention="annual_act360" * (is_par and stated == "act360"))
+            guess = replace(
+                guess, convention="annual_act360" if is_par and stated == "act360" else ""
+            )
             return guess.doubting(
                 f"'{said.words('convention', 'curve')[0]}' leaves its quoting open."
             )

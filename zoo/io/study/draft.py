@@ -44,7 +44,8 @@ def series_tables(guesses: Sequence[Guess], folder: Path, hints: Hints) -> str:
         tables = []
         for entry in _entries(group, present):
             lines = toml_lines(where | entry | {k: v for k, v in measure.items() if v})
-            tables.append("\n".join("# " * bool(first.doubt) + x for x in ["[[series]]", *lines]))
+            mark = "# " if first.doubt else ""
+            tables.append("\n".join(mark + line for line in ["[[series]]", *lines]))
         said = f"Left out. {first.doubt}" if first.doubt else first.reason
         blocks.append(f"{comment(said)}\n" + "\n\n".join(tables))
     return "\n\n".join(blocks) + "\n"

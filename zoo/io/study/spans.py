@@ -42,7 +42,8 @@ def thin_sources(
         own = [supply for supply in supplies if supply.file == file]
         # Banks enter and leave, so they are judged together.
         banks = [supply for supply in own if supply.series.role in _BANK_ROLES]
-        groups = [banks] * bool(banks) + [[s] for s in own if s.series.role not in _BANK_ROLES]
+        groups = [banks] if banks else []
+        groups += [[s] for s in own if s.series.role not in _BANK_ROLES]
         shares = [_share(_dates(group), start, end, dates) for group in groups]
         if not (low := [i for i, share in enumerate(shares) if share < LEAST_SHARE]):
             continue

@@ -105,7 +105,7 @@ def read_frame_grid(file: BinaryIO, source: str, kind: str) -> Grid:
             "Write it again, or as CSV."
         ) from None
     described = [labels.get(name, "") for name in names]
-    rows = [*[described] * any(described), names, *body]
+    rows = [described, names, *body] if any(described) else [names, *body]
     numbers = np.arange(len(rows)) - (len(rows) - len(body))
     origin = None if kind == "Parquet" else kind.lower()
     if kind == "Stata" and _has_business_dates(file):
