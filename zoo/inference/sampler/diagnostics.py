@@ -19,10 +19,12 @@ MIN_BFMI = 0.3
 MAX_WEIGHT_ERROR = 0.05
 UNSTABLE = 10.0
 """An error in energy. A trajectory that is cut short may reach this where a long one diverges."""
+_RETRIALS_FROM = 7
+"""The first warm-up window that tries a kernel after one has failed."""
 LATE_WINDOWS_FROM = 3
 """The warm-up windows from this one on have a map and a step that suit the posterior."""
-_RETRIALS_FROM = 7
-"""The first window that tries a kernel after one has failed."""
+_THIN_TAIL = 0.005
+"""The share of the draws that may be unstable, if nothing in those windows was."""
 _USUAL_PATHS, _FEWEST_PATHS = 1000, 50
 """In all, and for each chain."""
 MODE = "mode"
@@ -215,10 +217,9 @@ class Diagnostics:
                 "The chains cannot reach the posterior's tails. Give the scales tighter priors.",
             )
         if self.unstable is not None and self.unstable_in_warm_up is not None:
-            tolerated = self.tolerated_divergences * self.draws
             counts = self.unstable, self.unstable_in_warm_up, self.unstable_in_retrials
             yield (
-                is_stable(*counts, tolerated),
+                is_stable(*counts, self.draws, self.tolerated_divergences),
                 f"stability    {counts[0]} unstable draws, and {counts[1]} late in warm-up"
                 + (f", {counts[2]} of them in retrials" if counts[2] else ""),
                 f"The chains keep meeting a region that is too narrow for them. {smaller}",
@@ -363,11 +364,16 @@ def met_in_warm_up(warm_up: Mapping[str, Any]) -> tuple[int, int]:
     return int((windows >= LATE_WINDOWS_FROM).sum()), int((windows >= _RETRIALS_FROM).sum())
 
 
-def is_stable(in_draws: int, in_warm_up: int, in_retrials: int, tolerated: float) -> bool:
-    """The verdict's line `stability`. One unstable trajectory may be a stray. A region that small
-    steps could not pass in warm-up is still there, even if the draws never came near it."""
-    limit = max(1, tolerated)
-    return (in_draws < limit or in_draws + in_warm_up == 1) and in_retrials <= limit
+def is_stable(
+    in_draws: int, in_warm_up: int, in_retrials: int, draws: int, tolerated: float
+) -> bool:
+    """The verdict's line `stability`, from counts of unstable trajectories and the share that the
+    model tolerates. A region that a mended kernel could not pass is still there, even if the draws
+    never came near it. One that the bolder steps of warm-up never met is only a thin tail."""
+    if in_draws + in_retrials <= 1:  # a stray
+        return True
+    share = tolerated if in_warm_up else max(tolerated, _THIN_TAIL)
+    return max(in_draws, in_retrials) <= share * draws
 
 
 def of_trajectories(

@@ -68,6 +68,6 @@ def why_give_up(drawn: Drawn, first: int, goal: Goal, shortfall: float, slowest:
 def why_unstable(drawn: Drawn, warm_up: dict[str, Array], tolerated: float) -> str:
     """Nothing, unless the line `stability` would fail even after the most draws, all stable."""
     count, most = int(is_unstable(drawn.statistics).sum()), len(drawn.points) * MOST_DRAWS
-    if is_stable(count, *met_in_warm_up(warm_up), tolerated * most):
+    if is_stable(count, *met_in_warm_up(warm_up), most, tolerated):
         return ""
     return "the chains keep meeting a region that is too narrow for them"
