@@ -43,6 +43,7 @@ def quick_fit(model, data, **settings):
     short["target_accept"] = Settings.target_accept
     with warnings.catch_warnings(), pytest.MonkeyPatch.context() as patch:
         thrift.shorten_searches(patch.setattr)
+        thrift.shorten_chains(patch.setattr)
         warnings.simplefilter("ignore", zoo.ZooWarning)
         return zoo.fit(model, data, **short | settings)
 

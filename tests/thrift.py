@@ -1,12 +1,15 @@
 """Savings of the quick tests, here and in the kernels that run their notebooks."""
 
 import gc
+import math
 import os
 
 from zoo.models import registry
 
 MOST_SEARCHES = 4
 """Starts in a round of the search for modes: the fewest that make every kind of hop."""
+MOST_DEPTH = 6
+"""Of a tree, as in warm-up's windows."""
 
 
 def collect_rarely():
@@ -17,6 +20,15 @@ def collect_rarely():
 def keep_no_tracebacks():
     """PyTensor notes where each variable was made, for its messages. Call before importing it."""
     os.environ["PYTENSOR_FLAGS"] = f"traceback__limit=0,{os.environ.get('PYTENSOR_FLAGS', '')}"
+
+
+def shorten_chains(set_attribute):
+    """Chains that are too short to converge gain nothing from deep trees or from exact weights."""
+    from zoo.inference.sampler import adapt
+    from zoo.inference.sampler.modes import mixture
+
+    set_attribute(adapt, "FULL_DEPTH", MOST_DEPTH)
+    set_attribute(mixture, "CLOSE_RACE_ERROR", math.inf)
 
 
 def shorten_searches(set_attribute):
