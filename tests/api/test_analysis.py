@@ -11,8 +11,10 @@ from samples import quick_fit, small_frame
 
 import zoo
 from zoo.api import duration, modelling
+from zoo.inference.sampler.diagnostics import Diagnostics
 from zoo.io.readers import read_file
 from zoo.io.study.study_file import load_study
+from zoo.summaries.period_words import Row
 
 pytestmark = [
     pytest.mark.xdist_group("tvp-misreporting"),
@@ -83,6 +85,14 @@ def test_one_command_answers_and_one_models_failure_does_not_stop_the_rest(cli, 
     again = zoo.analyse("panel.csv", "out", models=["tvp-truthful", "tvp-constant"], draws=77)
     assert asked == [("tvp-constant", 1, 77)]
     assert (list(again.fits), list(again.errors)) == (["tvp-truthful"], ["tvp-constant"])
+
+
+@pytest.mark.parametrize(("periods", "code"), [([], 3), (["--period", "autumn=2007-09"], 0)])
+def test_the_exit_code_is_that_of_the_question_asked(periods, code, cli, asked, monkeypatch):
+    monkeypatch.setattr(Diagnostics, "ok", True)
+    monkeypatch.setattr(Row, "why_withheld", lambda *_: "")  # the sample's headline stays withheld
+    flags = ["--model", "tvp-truthful", "--minutes", 0, *periods]
+    assert cli("analyse", "panel.csv", "--out", "out", *flags).code == code
 
 
 def test_a_figure_that_fails_loses_neither_the_answer_nor_the_report(cli, asked, monkeypatch):

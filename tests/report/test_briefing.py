@@ -56,6 +56,7 @@ def test_its_figures_are_those_of_the_draws(monkeypatch):
         f"{first['liquidity'].mean():.0f} bp ({low:.0f} to {high:.0f} bp)"
     )
     assert briefing.answer[0].startswith(wanted.replace("(-", "(\u2212"))
+    assert not briefing.is_withheld
     change = (second - first)["total"].mean()
     assert f"{'rose' if change > 0 else 'fell'} by {abs(change):.0f} bp" in briefing.answer[2]
 
@@ -64,6 +65,7 @@ def test_a_fit_that_did_not_converge_gives_no_split():
     briefing = briefing_of(zoo.load(STORED_FIT), Question())
     assert briefing.answer[0].endswith("since the estimation did not settle on one answer.")
     assert briefing.cells[0][2] == ("no figure", "")
+    assert briefing.is_withheld
 
 
 @pytest.fixture

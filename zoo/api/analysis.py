@@ -89,8 +89,15 @@ class Analysis:
 
     @property
     def trust(self) -> str:
-        """`no` if every headline is withheld."""
+        """Of the whole sample's answer: `no` if every headline is withheld."""
         return in_brief(self.conclusions).trust if self.conclusions else NO
+
+    @property
+    def is_withheld(self) -> bool:
+        """Whether the question went unanswered. Periods can have figures that the sample lacks."""
+        if self.briefing is not None and self._plan.study.periods:
+            return self.briefing.is_withheld
+        return self.trust == NO
 
     def __str__(self) -> str:
         if not self.conclusions:

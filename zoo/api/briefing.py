@@ -59,6 +59,8 @@ class Briefing:
 
     title: str
     simulated: bool
+    is_withheld: bool
+    """Whether no period gets a figure for the headline."""
     answer: list[str]
     firmness: list[str]
     outside: list[str]
@@ -292,6 +294,7 @@ def briefing_of(fit: Fit, question: Question, robustness: Robustness | None = No
     return Briefing(
         title=question.title or f"What made the {tenor} {whole_of(answer.spread)}: {spread}",
         simulated=answer.simulated,
+        is_withheld=all(row.why_withheld(headline) for row in rows),
         answer=said[:_MOST_SENTENCES],
         firmness=[
             *_on_choices(robustness, rows, headline),

@@ -101,7 +101,7 @@ def analyse(
     print_answers([found])
     say(f"Wrote the fits, tables and study to {out}. Start with {out / REPORT}.")
     has_failed = found.errors or not all(fit.diagnostics.ok for fit in found.fits.values())
-    if has_failed or found.trust == "no":
+    if has_failed or found.is_withheld:
         raise typer.Exit(FAILED_DIAGNOSTICS)
 
 

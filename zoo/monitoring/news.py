@@ -210,7 +210,7 @@ def split(
     left = latest.mean - previous.mean - np.nansum([row["bp"] for row in rows])
     columns = ["source", "series", "bp", "values", "observed", "expected"]
     table = pd.DataFrame([*rows, {"source": PARAMETERS, "bp": left}], columns=columns)
-    table = table.fillna({"series": ""}).set_index(["source", "series"])
+    table = table.astype({"series": object}).fillna({"series": ""}).set_index(["source", "series"])
     if old.base_period != model.base_period:
         sentences.append(f"The base period was {old.base_period}. Its move counts as parameters.")
     return table.assign(**part), sentences
