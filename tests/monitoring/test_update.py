@@ -15,6 +15,7 @@ from zoo.inference.graph import Graph
 from zoo.inference.paths import Posterior
 from zoo.inference.restoring import posterior_of
 from zoo.inference.sampler.density import Density
+from zoo.inference.sampler.diagnostics import Diagnostics
 from zoo.inference.sampler.progress import Progress
 from zoo.monitoring import carrying, news, routes
 from zoo.summaries import shared
@@ -60,6 +61,13 @@ def test_a_crisis_moves_the_posterior_and_the_earlier_draws_leave_no_trace():
     new = quietly(fitted().update, data)
     assert route(new) == "sampled"
     assert_exact_posterior(new)
+
+
+def test_chains_that_fail_from_a_failed_fit_are_followed_by_a_fresh_one(monkeypatch):
+    old = quietly(zoo.fit, TwoFactors.name, frame(60), seed=1, cores=1)
+    monkeypatch.setattr(Diagnostics, "ok", False)
+    assert route(quietly(old.update, frame(64))) == "afresh"
+    assert route(quietly(old.update, frame(64), draws=50)) == "sampled"
 
 
 def test_a_stored_fit_that_was_reweighted_is_updated():

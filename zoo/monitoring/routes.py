@@ -119,7 +119,8 @@ def update(
     tree = fit(earlier=points, density=density)
     if diagnostics_of(tree).climbs:  # no chain could start from them, so it searched
         return afresh(lost, tree)
-    if old.verdict.ok and not diagnostics_of(tree).ok:
+    # If the earlier fit failed with chains of a set length, a fresh one would only fail again.
+    if not diagnostics_of(tree).ok and (old.verdict.ok or settings.in_rounds):
         return afresh("chains from the earlier draws did not converge")
 
     record, sentence = _since_search(old, graph), "This update sampled from the earlier draws."
