@@ -4,6 +4,7 @@ import pytest
 from samples import STORED_FIT, quick_fit, small_frame
 
 import zoo
+from zoo.api.robustness import Task, _within
 from zoo.evaluation.robustness import ranges, refits, variants
 from zoo.inference import fitting
 from zoo.models import registry
@@ -150,3 +151,10 @@ def test_a_variant_whose_dates_miss_every_period_is_not_fitted(monkeypatch):
     first, *_, last = (f"{day:%Y-%m-%d}" for day in zoo.load(STORED_FIT).panel.dates[:3])
     found = zoo.robustness(STORED_FIT, {"early": (first, last)}, choices=["span"], progress=False)
     assert f"No figure from the last dates: {refits.UNCOVERED}." in str(found)
+
+
+def test_a_short_budget_goes_to_the_reference_bonds_and_then_to_the_cheapest_of_each_choice():
+    costs = {"a": ("priors", 1), "b": ("priors", 2), "c": ("span", 3), "d": ("reference", 6)}
+    tasks = [Task(name, choice, seconds) for name, (choice, seconds) in costs.items()]
+    assert [task.name for task in _within(tasks, 10) if task.result is None] == ["d", "a", "c"]
+    assert [task.name for task in _within(tasks, 7) if task.result is None] == ["d", "a"]

@@ -174,8 +174,9 @@ def _finished(name: str, other: Fit, fit: Fit, tenor: str) -> Task:
 
 
 def _within(tasks: list[Task], seconds: float) -> list[Task]:
-    """Every choice gets its cheapest variant before any gets a second."""
-    tasks = sorted(tasks, key=lambda task: task.seconds)
+    """Every choice gets its cheapest variant before any gets a second. The reference bonds come
+    first whatever they cost, since a range without them would hide what decides an effect."""
+    tasks = sorted(tasks, key=lambda task: (task.choice != "reference", task.seconds))
     turns = [sum(t.choice == task.choice for t in tasks[:i]) for i, task in enumerate(tasks)]
     skipped = refits.without_draws("not run, for lack of time")
     for i in sorted(range(len(tasks)), key=turns.__getitem__):
