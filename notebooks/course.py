@@ -95,11 +95,13 @@ def draw_graph(model: pm.Model) -> None:
 
     ax, boxes = one_axes(1.1 * (max(depth.values()) + 1)), {}
     observed = [variable.name for variable in model.observed_RVs]
-    for name in kinds:
+    for name in depth:  # parents first
         row = sorted(other for other in kinds if depth[other] == depth[name])
         style = {"boxstyle": "round,pad=0.5", "fc": "lightgrey" if name in observed else "white"}
-        place = (row.index(name) + 0.5) / len(row), -depth[name]
-        boxes[name] = ax.text(*place, f"{name}\n~ {kinds[name]}", ha="center", va="center")
+        x = (row.index(name) + 0.5) / len(row)
+        if len(row) == len(parents[name]) == 1:  # out of the other arrows' way
+            x = boxes[parents[name][0]].get_position()[0]
+        boxes[name] = ax.text(x, -depth[name], f"{name}\n~ {kinds[name]}", ha="center", va="center")
         boxes[name].set_bbox(style)
     for start, end in arrows:
         ends = {"xycoords": boxes[end], "textcoords": boxes[start]}
