@@ -93,17 +93,21 @@ class Analysis:
         return in_brief(self.conclusions).trust if self.conclusions else NO
 
     @property
+    def _answer_on_periods(self) -> Briefing | None:
+        """A briefing is always written, but it is the answer only if periods were asked about."""
+        return self.briefing if self._plan.study.periods else None
+
+    @property
     def is_withheld(self) -> bool:
         """Whether the question went unanswered. Periods can have figures that the sample lacks."""
-        if self.briefing is not None and self._plan.study.periods:
-            return self.briefing.is_withheld
+        if briefing := self._answer_on_periods:
+            return briefing.is_withheld
         return self.trust == NO
 
     def __str__(self) -> str:
         if not self.conclusions:
             return spelled("\n".join([*self.benchmark, *self.remarks]))
-        is_briefed = self.briefing is not None and self._plan.study.periods
-        answer = self.briefing if is_briefed else in_brief(self.conclusions)
+        answer = self._answer_on_periods or in_brief(self.conclusions)
         return "\n".join([str(answer), *study_plan.failures(self.errors)])
 
     __repr__ = __str__

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 import xarray as xr
 
-from zoo.api.result import Fit, tenor_if_known
+from zoo.api.result import Fit
 from zoo.api.robustness import Robustness, benchmark_rows, default_periods
 from zoo.inference.claims import EFFECT, Claims
 from zoo.io.outside import to_draw
@@ -26,7 +26,7 @@ from zoo.summaries.answer import Answer, listed
 from zoo.summaries.bands import to_table
 from zoo.summaries.period_words import Row
 from zoo.summaries.plain_words import between, bp, capitalised, day, doubt, part_in_words
-from zoo.summaries.split import whole_of
+from zoo.summaries.split import tenor_if_known, whole_of
 from zoo.summaries.tables import Window
 from zoo.support.errors import InputError, ZooWarning
 from zoo.support.files import PathLike, write_text
@@ -254,7 +254,7 @@ def check_question(question: Question, dates: pd.DatetimeIndex) -> None:
 
 def briefing_of(fit: Fit, question: Question, robustness: Robustness | None = None) -> Briefing:
     periods, prob = question.periods or default_periods(fit), question.prob
-    answer = fit.answer(tenor_if_known(fit, question.tenor), prob=prob)
+    answer = fit.answer(tenor_if_known(fit.tree, question.tenor), prob=prob)
     with warnings.catch_warnings(action="ignore", category=ZooWarning):  # it tells of slips itself
         table = fit.periods(periods, prob=prob)
         rows = _rows(fit, periods, answer, table)

@@ -14,7 +14,7 @@ import pandas as pd
 from zoo.api import band_tests
 from zoo.api.intervals import average_levels, marked_intervals
 from zoo.api.readouts import paper_events
-from zoo.api.result import Fit, tenor_if_known
+from zoo.api.result import Fit
 from zoo.inference.priors import Priors, error_priors, load_priors
 from zoo.inference.restoring import record_of
 from zoo.io.periods import Periods
@@ -26,6 +26,7 @@ from zoo.report.html import Picture, picture
 from zoo.summaries.answer import Answer
 from zoo.summaries.quantities import outputs_of
 from zoo.summaries.shared import VOLATILITY
+from zoo.summaries.split import tenor_if_known
 from zoo.summaries.tables import Window
 from zoo.summaries.verdict import BAND_TESTS
 from zoo.support.errors import InputError
@@ -120,11 +121,10 @@ def chapter_of(
     """It only shows the fit's verdict, and adds nothing to it."""
     about = registry.describe(fit.model) if fit.model in registry.names() else {}
     windows = paper_events(fit.model, fit.panel) if events is None else events
-    strips = " and ".join(
-        k for k, given in {"events": windows, "periods": periods}.items() if given
-    )
+    shaded = {"events": windows, "periods": periods}
+    strips = " and ".join(kind for kind in shaded if shaded[kind])
     marked = f" Grey strips are {strips}." if strips else ""
-    answer = fit.answer(tenor_if_known(fit, tenor), prob=prob)
+    answer = fit.answer(tenor_if_known(fit.tree, tenor), prob=prob)
     chapter = Chapter(
         name,
         fit,

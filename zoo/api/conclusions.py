@@ -11,7 +11,7 @@ from itertools import combinations
 import pandas as pd
 import xarray as xr
 
-from zoo.api.result import Fit, tenor_if_known
+from zoo.api.result import Fit
 from zoo.summaries import answer as answers
 from zoo.summaries.answer import Answer, as_text, in_bp, trust_in_words
 from zoo.summaries.labelling import labels_of
@@ -26,7 +26,7 @@ from zoo.summaries.readings import (
     Reading,
     number,
 )
-from zoo.summaries.split import Split, split_of
+from zoo.summaries.split import Split, split_of, tenor_if_known
 
 LEAST_GAP_BP = 2.0
 """Models disagree if one's mean is outside another's interval, and this far from its mean."""
@@ -184,7 +184,8 @@ def conclude(
 ) -> list[Conclusion]:
     """One for each spread and part. `tenor` is taken where a fit has it."""
     splits = {
-        name: split_of(fit.tree, tenor=tenor_if_known(fit, tenor)) for name, fit in fits.items()
+        name: split_of(fit.tree, tenor=tenor_if_known(fit.tree, tenor))
+        for name, fit in fits.items()
     }
 
     def answer(name: str, dates: pd.DatetimeIndex) -> Answer:

@@ -545,9 +545,3 @@ def in_words(fit: Fit, prob: float = 0.9) -> str:
     except InputError as error:  # a fit should print, whatever it holds
         text = f"There is no answer: {error}"
     return f"{text}\n\nFit of {fit.model} to {fit.panel!r}"
-
-
-def tenor_if_known(fit: Fit, tenor: str | None) -> str | None:
-    with suppress(InputError):
-        return split_of(fit.tree, tenor=tenor).tenor
-    return None

@@ -13,7 +13,7 @@ import xarray as xr
 
 from zoo.api import duration, modelling
 from zoo.api.export import save_table
-from zoo.api.result import Fit, tenor_if_known
+from zoo.api.result import Fit
 from zoo.evaluation.robustness import ranges, refits
 from zoo.evaluation.robustness.variants import CHOICES, Baseline, Variant, variants_of
 from zoo.inference.claims import EFFECT, Claims
@@ -25,7 +25,7 @@ from zoo.summaries import periods as averages
 from zoo.summaries.bands import STATISTICS, check_prob, labelled
 from zoo.summaries.labelling import labels_of
 from zoo.summaries.plain_words import bp
-from zoo.summaries.split import split_of
+from zoo.summaries.split import split_of, tenor_if_known
 from zoo.support.errors import InputError, ZooWarning, unknown
 from zoo.support.files import PathLike, write_text
 from zoo.support.guard import check_outputs
@@ -239,7 +239,7 @@ def among(
 ) -> Robustness | None:
     """Of the `lead` fit, with the others as variants. None if nothing is set beside it."""
     others = {name: fit for name, fit in fits.items() if name != lead}
-    tenor = tenor_if_known(fits[lead], tenor)
+    tenor = tenor_if_known(fits[lead].tree, tenor)
     with warnings.catch_warnings(action="ignore", category=ZooWarning):  # slips are told already
         planned = plan(fits[lead], periods, runner, tenor, (), minutes, prob, others)
     return carry_out(planned) if planned.tasks else None

@@ -97,3 +97,11 @@ def split_of(tree: xr.DataTree, component: str | None = None, tenor: str | None 
         modes = np.where(modes <= weighty, modes, 0)
     whole = whole_of(tree.attrs["spread"])
     return Split(parts, total, component, tenor, tree.attrs["base_period"], whole, modes)
+
+
+def tenor_if_known(tree: xr.DataTree, tenor: str | None) -> str | None:
+    """As the fit spells it, or None if the fit has no split there."""
+    try:
+        return split_of(tree, tenor=tenor).tenor
+    except InputError:
+        return None

@@ -217,11 +217,11 @@ class Diagnostics:
                 "The chains cannot reach the posterior's tails. Give the scales tighter priors.",
             )
         if self.unstable is not None and self.unstable_in_warm_up is not None:
-            counts = self.unstable, self.unstable_in_warm_up, self.unstable_in_retrials
+            late, retried = self.unstable_in_warm_up, self.unstable_in_retrials
             yield (
-                is_stable(*counts, self.draws, self.tolerated_divergences),
-                f"stability    {counts[0]} unstable draws, and {counts[1]} late in warm-up"
-                + (f", {counts[2]} of them in retrials" if counts[2] else ""),
+                is_stable(self.unstable, late, retried, self.draws, self.tolerated_divergences),
+                f"stability    {self.unstable} unstable draws, and {late} late in warm-up"
+                + (f", {retried} of them in retrials" if retried else ""),
                 f"The chains keep meeting a region that is too narrow for them. {smaller}",
             )
 
